@@ -1,0 +1,235 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Licenzo\WpSdk;
+
+use Licenzo\WpSdk\Admin\Actions;
+use Licenzo\WpSdk\Admin\LicensePage;
+use Licenzo\WpSdk\Admin\Notices;
+use Licenzo\WpSdk\Admin\Settings;
+use Licenzo\WpSdk\Cli\Command;
+use Licenzo\WpSdk\License\ConstantKey;
+use Licenzo\WpSdk\License\Licensing;
+use Licenzo\WpSdk\License\Status;
+use Licenzo\WpSdk\License\Storage;
+use Licenzo\WpSdk\License\Sync;
+use Licenzo\WpSdk\Product\Product;
+use Licenzo\WpSdk\Store\Connection;
+use Licenzo\WpSdk\Updates\Channels;
+use Licenzo\WpSdk\Updates\Offers;
+use Licenzo\WpSdk\Updates\Updater;
+
+/**
+ * One product's license on this site: the API that vendors call.
+ *
+ * The status methods read one autoloaded option and never call the store.
+ *
+ * @phpstan-import-type Result from Licensing
+ */
+final class Client
+{
+    private Storage $storage;
+    private Channels $channels;
+    private Licensing $licensing;
+    private ConstantKey $constantKey;
+    private Offers $offers;
+    private Settings $settings;
+    private Updater $updater;
+    private bool $booted = false;
+
+    /** @internal Use Licenzo::plugin() or Licenzo::theme(). */
+    public function __construct(private Config $config, private Product $product)
+    {
+        $this->storage = new Storage($config);
+        $this->channels = new Channels($config);
+        $store = new Connection($config, $product, $this->channels);
+        $this->licensing = new Licensing($config, $this->storage, $store);
+        $this->constantKey = new ConstantKey($config, $this->storage, $this->licensing, $store);
+        $this->offers = new Offers($config, $product, $this->storage, $this->licensing, $store, $this->channels);
+        $this->settings = new Settings($config, $product);
+        $this->updater = new Updater($config, $product, $this->offers);
+    }
+
+    /** Adds the SDK's hooks to WordPress. A second call does nothing. */
+    public function boot(): self
+    {
+        if ($this->booted) {
+            return $this;
+        }
+        $this->booted = true;
+
+        Sdk::register();
+        $this->settings->register(new LicensePage(
+            $this->config,
+            $this->product,
+            $this->storage,
+            $this->constantKey,
+            $this->channels,
+            $this->offers,
+            $this->updater
+        ));
+        if (!$this->config->isPremium) {
+            return $this;
+        }
+
+        (new Sync($this->config, $this->product, $this->licensing, $this->constantKey))->register();
+        $this->updater->register();
+        if (is_admin()) {
+            (new Actions($this->config, $this->product, $this, $this->settings, $this->constantKey))->register();
+            (new Notices($this->config, $this->product, $this->storage, $this->settings, $this->updater))->register();
+        }
+        if (defined('WP_CLI') && WP_CLI) {
+            Command::add($this->config->slug, $this, $this->constantKey);
+        }
+
+        return $this;
+    }
+
+    public function settings(): Settings
+    {
+        return $this->settings;
+    }
+
+    public function updater(): Updater
+    {
+        return $this->updater;
+    }
+
+    /**
+     * A failure leaves the license that the site already has untouched.
+     *
+     * @param bool $hideKey Never show the key on the license page or in WP-CLI.
+     * @return Result
+     */
+    public function activate(string $licenseKey, bool $hideKey = false): array
+    {
+        return $this->licensing->activate($licenseKey, $hideKey);
+    }
+
+    /**
+     * Activates with the key from wp-config.php, or else the one the site remembers.
+     *
+     * @return Result
+     */
+    public function reactivate(): array
+    {
+        if ($this->constantKey->isDefined()) {
+            return $this->constantKey->activate();
+        }
+        $state = $this->storage->load();
+
+        return $this->licensing->activate($state->key, $state->hidesKey);
+    }
+
+    /** @return Result */
+    public function deactivate(): array
+    {
+        return $this->licensing->deactivate();
+    }
+
+    /** @return array<string, mixed> The state, as getLicense() gives it. */
+    public function validate(bool $force = false): array
+    {
+        return ($force ? $this->licensing->validateNow() : $this->licensing->validateIfDue())->toArray();
+    }
+
+    /**
+     * Asks the store about the license and for updates, past every cache.
+     *
+     * @return Result
+     */
+    public function checkAgain(): array
+    {
+        $state = $this->licensing->validateNow();
+        if ($state->outage !== '') {
+            return ['ok' => false, 'message' => $state->outage];
+        }
+        if (!$this->updater->isEnabled()) {
+            return ['ok' => $this->hasAccess(), 'message' => Status::explanation($state->status())];
+        }
+        $offer = $this->offers->askNow();
+
+        return ['ok' => $offer->problem === '', 'message' => $offer->summary()];
+    }
+
+    /** Whether paid features should work: active, on trial, or in grace. */
+    public function hasAccess(?string $package = null): bool
+    {
+        return Status::givesAccess($this->status($package));
+    }
+
+    public function isActive(?string $package = null): bool
+    {
+        return $this->status($package) === Status::ACTIVE;
+    }
+
+    public function isTrial(?string $package = null): bool
+    {
+        return $this->status($package) === Status::TRIAL;
+    }
+
+    public function isExpired(?string $package = null): bool
+    {
+        return $this->status($package) === Status::EXPIRED;
+    }
+
+    public function isGrace(?string $package = null): bool
+    {
+        return $this->status($package) === Status::GRACE;
+    }
+
+    public function isSuspended(?string $package = null): bool
+    {
+        return $this->status($package) === Status::SUSPENDED;
+    }
+
+    public function canUpdate(?string $package = null): bool
+    {
+        return $this->storage->load()->canUpdate($package);
+    }
+
+    public function isPremium(): bool
+    {
+        return $this->config->isPremium;
+    }
+
+    /** For a settings page of your own: whether the site's owner asked that the key not be shown. */
+    public function isKeyHidden(): bool
+    {
+        return $this->constantKey->isDefined() || $this->storage->load()->hidesKey;
+    }
+
+    public function status(?string $package = null): string
+    {
+        return $this->storage->load()->status($package);
+    }
+
+    public function plan(): string
+    {
+        return $this->storage->load()->plan;
+    }
+
+    public function channel(): string
+    {
+        return $this->channels->selected();
+    }
+
+    /** @return bool False when the config does not offer that channel. */
+    public function setChannel(string $channel): bool
+    {
+        return $this->channels->select($channel);
+    }
+
+    /** @return array<string, mixed> */
+    public function getLicense(): array
+    {
+        return $this->storage->load()->toArray();
+    }
+
+    /** The action that fires for `activated`, `deactivated` or `validated`. */
+    public function hook(string $event): string
+    {
+        return $this->config->hook($event);
+    }
+}

@@ -1,0 +1,88 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Licenzo\WpSdk;
+
+use InvalidArgumentException;
+
+/**
+ * The vendor's settings for one product, checked and with defaults filled in.
+ */
+final class Config
+{
+    public string $id;
+    public string $slug;
+    public string $store;
+    public string $file;
+    public string $version;
+    public string $name;
+    public string $permission;
+    /** @var array<string> Labels by channel key. */
+    public array $channels;
+    public bool $isPremium;
+    public string $upgradeUrl;
+    public string $brandColor;
+    public bool $verifiesSignatures;
+    /** @var list<string> */
+    public array $publicKeys;
+    public int $timeout;
+    public string $keyConstant;
+    private Fields $hooks;
+
+    /** @param array<string, mixed> $values */
+    public function __construct(array $values)
+    {
+        $config = new Fields($values);
+        foreach (['id', 'slug', 'store', 'file'] as $required) {
+            if (trim($config->text($required)) === '') {
+                throw new InvalidArgumentException("Licenzo SDK: the config needs '$required'.");
+            }
+        }
+        if ($config->url('store') === '') {
+            throw new InvalidArgumentException("Licenzo SDK: 'store' must start with https:// or http://.");
+        }
+        if (!self::isIdentifier($config->text('slug'))) {
+            throw new InvalidArgumentException("Licenzo SDK: 'slug' may hold letters, digits, '.', '-' and '_'.");
+        }
+
+        $this->id = strtolower(trim($config->text('id')));
+        $this->slug = $config->text('slug');
+        $this->store = rtrim($config->url('store'), '/');
+        $this->file = $config->text('file');
+        $this->version = $config->text('version');
+        $this->name = $config->text('name', $this->slug);
+        $this->permission = $config->text('permission', 'manage_options');
+        $this->channels = array_filter(
+            $config->child('channels')->texts(),
+            static fn (int|string $key): bool => self::isIdentifier((string) $key),
+            ARRAY_FILTER_USE_KEY
+        );
+        $this->hooks = $config->child('hooks');
+        $this->isPremium = $config->flag('is_premium', true);
+        $this->upgradeUrl = $config->url('upgrade_url');
+        $color = $config->text('brand_color');
+        $this->brandColor = preg_match('/^#([0-9a-f]{3}){1,2}$/iD', $color) === 1 ? $color : '';
+        $this->verifiesSignatures = $config->flag('verify_metadata_signature');
+        $this->publicKeys = array_values((new Fields((array) $config->raw('metadata_public_key')))->texts());
+        $this->timeout = max(1, $config->int('timeout', 10));
+        $this->keyConstant = $config->text('key_constant', strtoupper(strtr($this->slug, '-.', '__')) . '_LICENSE_KEY');
+    }
+
+    public function hook(string $event): string
+    {
+        return $this->hooks->text($event, 'licenzo_sdk_' . $event);
+    }
+
+    /** The name of one of this product's options, transients or admin actions. */
+    public function scoped(string $name): string
+    {
+        return "licenzo_{$name}_{$this->slug}";
+    }
+
+    /** Slugs and channel keys end up in headers, URLs and option names. */
+    private static function isIdentifier(string $text): bool
+    {
+        return preg_match('/^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$/D', $text) === 1;
+    }
+}

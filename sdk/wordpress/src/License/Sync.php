@@ -1,0 +1,54 @@
+<?php
+
+declare(strict_types=1);
+
+namespace Licenzo\WpSdk\License;
+
+use Licenzo\WpSdk\Config;
+use Licenzo\WpSdk\Product\Product;
+use Licenzo\WpSdk\Sdk;
+
+/**
+ * Keeps the license current: daily by cron, and on admin pages where cron has not.
+ */
+final class Sync
+{
+    public function __construct(
+        private Config $config,
+        private Product $product,
+        private Licensing $licensing,
+        private ConstantKey $constantKey
+    ) {
+    }
+
+    public function register(): void
+    {
+        $event = $this->config->scoped('background_sync');
+        add_action($event, function (): void {
+            $this->licensing->validateNow();
+            $this->constantKey->activateIfDue();
+        });
+        add_action('admin_init', function (): void {
+            // admin-post.php is about to do what the user asked for, and AJAX may come from a shop page.
+            if (!wp_doing_ajax() && ($GLOBALS['pagenow'] ?? '') !== 'admin-post.php') {
+                $this->licensing->validateIfDue();
+                $this->constantKey->activateIfDue();
+            }
+        }, 1);
+
+        Sdk::onInit(static function () use ($event): void {
+            if (!wp_installing() && wp_next_scheduled($event) === false) {
+                wp_schedule_event(time(), 'daily', $event);
+            }
+        });
+        $this->product->onDeactivation(static function (bool $networkWide) use ($event): void {
+            wp_clear_scheduled_hook($event);
+            $isEverywhere = $networkWide && is_multisite() && !wp_is_large_network();
+            foreach ($isEverywhere ? get_sites(['fields' => 'ids', 'number' => 0]) : [] as $site) {
+                switch_to_blog((int) $site);
+                wp_clear_scheduled_hook($event);
+                restore_current_blog();
+            }
+        });
+    }
+}
