@@ -1,0 +1,30 @@
+//! What a token may do.
+
+use crate::platform::db::text_enum;
+
+text_enum! {
+    /// A write scope includes its read scope.
+    pub enum Scope {
+        All = "all",
+        CatalogRead = "catalog:read",
+        CatalogWrite = "catalog:write",
+        LicensesRead = "licenses:read",
+        LicensesWrite = "licenses:write",
+        ReleasesRead = "releases:read",
+        ReleasesWrite = "releases:write",
+        AuditRead = "audit:read",
+    }
+}
+
+impl Scope {
+    pub fn covers(self, needed: Self) -> bool {
+        self == needed
+            || matches!(
+                (self, needed),
+                (Self::All, _)
+                    | (Self::CatalogWrite, Self::CatalogRead)
+                    | (Self::LicensesWrite, Self::LicensesRead)
+                    | (Self::ReleasesWrite, Self::ReleasesRead)
+            )
+    }
+}

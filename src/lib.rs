@@ -1,0 +1,18 @@
+//! A licensing and update server for commercial WordPress plugins and themes.
+//!
+//! The product is the `licenzo-server` binary. This library only starts it: [`run`] is the whole
+//! command line, and [`Server`] is `serve` inside another program, such as a test.
+
+mod accounts;
+mod catalog;
+mod cli;
+mod insights;
+mod licensing;
+mod platform;
+mod releases;
+mod server;
+mod web;
+
+pub use cli::run;
+pub use platform::clock::Clock;
+pub use server::Server;

@@ -1,0 +1,18 @@
+//! Customers, their licenses, and the sites that hold a seat.
+
+pub mod activations;
+pub mod contacts;
+pub mod credentials;
+pub mod customers;
+pub mod gate;
+pub mod keys;
+pub mod licenses;
+pub mod lifecycle;
+pub mod nonces;
+mod queries;
+pub mod refusals;
+pub mod search;
+mod seats;
+pub mod signature;
+pub mod sites;
+pub mod standing;

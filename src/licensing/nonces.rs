@@ -1,0 +1,129 @@
+//! Spent nonces. One node keeps them in memory; several share a table.
+
+use std::collections::{BTreeMap, HashSet};
+use std::fs::{self, File};
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::path::Path;
+
+use foldhash::fast::RandomState;
+use parking_lot::Mutex;
+
+use super::queries;
+use super::signature::Proven;
+use crate::platform::Tx;
+use crate::platform::clock::Timestamp;
+use crate::platform::error::{Code, Context, Error, Result};
+use crate::platform::secrets::Purpose;
+
+const SHARDS: usize = 256;
+/// Nonces are forgotten in generations this many seconds apart.
+const GENERATION: i64 = 150;
+
+/// Digests of nonces, by the time at which their generation may be dropped.
+type Shard = BTreeMap<i64, HashSet<i64, RandomState>>;
+
+pub enum Nonces {
+    InMemory { shards: Vec<Mutex<Shard>>, shard_capacity: usize },
+    InDatabase,
+}
+
+impl Nonces {
+    pub fn in_memory(capacity: usize) -> Self {
+        Self::InMemory {
+            shards: std::iter::repeat_with(Mutex::default).take(SHARDS).collect(),
+            shard_capacity: capacity.div_ceil(SHARDS),
+        }
+    }
+
+    pub fn spend(&self, tx: &mut Tx, activation_id: i64, proven: &Proven) -> Result<()> {
+        // Keyed, so that nobody can aim one nonce at another's digest or fill one shard.
+        let parts = [&activation_id.to_be_bytes(), proven.nonce.as_bytes()];
+        let digest = tx.secrets.short_mac(Purpose::Nonce, &parts);
+        let fresh = match self {
+            Self::InMemory { shards, shard_capacity } => {
+                let mut shard = shards[digest as usize % SHARDS].lock();
+                remember(&mut shard, *shard_capacity, digest, proven.forget_at, tx.now)?
+            }
+            Self::InDatabase => queries::nonces::insert(tx.conn, digest, proven.forget_at)?,
+        };
+        if fresh {
+            return Ok(());
+        }
+        Err(Error::new(Code::NonceReused, "This request was already made. Please try again."))
+    }
+
+    /// Writes the memory to `file` at a clean stop, as pairs of big-endian expiry and digest.
+    pub fn save(&self, file: &Path) -> Result<()> {
+        let Self::InMemory { shards, .. } = self else { return Ok(()) };
+        let unfinished = file.with_extension("tmp");
+        let mut out = BufWriter::new(File::create(&unfinished)?);
+        for shard in shards {
+            for (expiry, digests) in shard.lock().iter() {
+                for digest in digests {
+                    out.write_all([expiry.to_be_bytes(), digest.to_be_bytes()].as_flattened())?;
+                }
+            }
+        }
+        out.into_inner().map_err(io::Error::from)?.sync_all()?;
+        Ok(fs::rename(unfinished, file)?)
+    }
+
+    /// Takes back what [`Self::save`] wrote.
+    pub fn restore(&self, file: &Path, now: Timestamp) -> Result<()> {
+        let Self::InMemory { shards, .. } = self else { return Ok(()) };
+        let mut saved = match File::open(file) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            opened => BufReader::new(opened.context(file.display())?),
+        };
+        let mut pair = [[0; 8]; 2];
+        while saved.read_exact(pair.as_flattened_mut()).is_ok() {
+            let [expiry, digest] = pair.map(i64::from_be_bytes);
+            if expiry > now.0 {
+                shards[digest as usize % SHARDS].lock().entry(expiry).or_default().insert(digest);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether the digest was new. A full memory refuses: to forget would allow a replay.
+fn remember(
+    shard: &mut Shard,
+    capacity: usize,
+    digest: i64,
+    forget_at: Timestamp,
+    now: Timestamp,
+) -> Result<bool> {
+    shard.retain(|expiry, _| *expiry > now.0);
+    if shard.values().any(|generation| generation.contains(&digest)) {
+        return Ok(false);
+    }
+    if shard.values().map(HashSet::len).sum::<usize>() >= capacity {
+        return Err(Error::unavailable("the nonce memory is full; raise --max-nonces"));
+    }
+    let expiry = (forget_at.0 / GENERATION + 1) * GENERATION;
+    Ok(shard.entry(expiry).or_default().insert(digest))
+}
+
+pub fn sweep(tx: &mut Tx) -> Result<()> {
+    // Another node's clock may be behind ours.
+    queries::nonces::delete_before(tx.conn, tx.now.plus(-GENERATION))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_memory_refuses_new_nonces_and_still_knows_the_old() {
+        let mut shard = Shard::new();
+        let mut spend = |digest, now| {
+            remember(&mut shard, 2, digest, Timestamp(now + 301), Timestamp(now))
+                .map_err(|e| e.code)
+        };
+        assert_eq!([spend(1, 0), spend(2, 0)], [Ok(true); 2]);
+        assert_eq!(spend(3, 1), Err(Code::Unavailable));
+        assert_eq!(spend(1, 300), Ok(false));
+        assert_eq!(spend(3, 451), Ok(true));
+    }
+}

@@ -1,0 +1,104 @@
+//! One connection type over SQLite and PostgreSQL, its pools and its transactions.
+
+mod dialect;
+mod migrations;
+mod pool;
+pub mod schema;
+mod types;
+
+use std::path::PathBuf;
+
+use diesel::connection::{AnsiTransactionManager, TransactionManager};
+use diesel::prelude::*;
+
+pub use dialect::{lock_name, lock_row};
+pub use migrations::migrate;
+pub use types::Json;
+pub(crate) use types::{sql_newtype, text_enum};
+
+use super::error::{Code, Error, Result};
+use pool::Pool;
+
+#[derive(diesel::MultiConnection)]
+pub enum Conn {
+    Sqlite(SqliteConnection),
+    #[cfg(feature = "postgres")]
+    Postgres(PgConnection),
+}
+
+#[derive(Clone)]
+pub enum Location {
+    Sqlite(PathBuf),
+    #[cfg(feature = "postgres")]
+    Postgres(String),
+}
+
+impl Location {
+    pub fn from_url(url: &str) -> Result<Self> {
+        match url.split_once("://") {
+            Some(("sqlite", path)) if !path.is_empty() => Ok(Self::Sqlite(path.into())),
+            #[cfg(feature = "postgres")]
+            Some(("postgres" | "postgresql", _)) => Ok(Self::Postgres(url.to_owned())),
+            #[cfg(not(feature = "postgres"))]
+            Some(("postgres" | "postgresql", _)) => Err(Error::internal(
+                "this binary was built without PostgreSQL; build it with `--features postgres`",
+            )),
+            _ => Err(Error::internal("the database URL must start with postgres:// or sqlite://")),
+        }
+    }
+}
+
+pub struct Database {
+    location: Location,
+    readers: Pool,
+    writers: Pool,
+}
+
+impl Database {
+    pub fn open(location: &Location) -> Result<Self> {
+        let (readers, writers) = Pool::open(location)?;
+        Ok(Self { location: location.clone(), readers, writers })
+    }
+
+    /// Whether the database lives in this process. Then a point read is quicker than a hand-over
+    /// to another thread, and no other node shares the store.
+    pub fn is_embedded(&self) -> bool {
+        matches!(self.location, Location::Sqlite(_))
+    }
+
+    pub fn read<T>(&self, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        run(&self.readers, work)
+    }
+
+    pub fn write<T>(&self, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+        type Transactions = <Conn as Connection>::TransactionManager;
+        run(&self.writers, |conn| {
+            begin(conn)?;
+            let outcome = work(conn);
+            match &outcome {
+                Ok(_) => Transactions::commit_transaction(conn)?,
+                // Should the rollback fail too, the pool drops the connection.
+                Err(_) => drop(Transactions::rollback_transaction(conn)),
+            }
+            outcome
+        })
+    }
+}
+
+fn run<T>(pool: &Pool, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+    let mut held = pool.get()?;
+    let outcome = work(&mut held.conn);
+    held.suspect = outcome.as_ref().is_err_and(|error| error.code == Code::Unavailable);
+    outcome
+}
+
+fn begin(conn: &mut Conn) -> QueryResult<()> {
+    match conn {
+        // A transaction that took its lock only at its first write could fail half-way.
+        Conn::Sqlite(conn) => {
+            AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
+        }
+        #[cfg(feature = "postgres")]
+        Conn::Postgres(conn) => AnsiTransactionManager::begin_transaction(conn),
+    }
+}

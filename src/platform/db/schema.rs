@@ -1,0 +1,245 @@
+//! The tables, once for both databases. A test holds the two migration trees to this shape.
+
+diesel::table! {
+    settings (name) {
+        name -> Text,
+        value -> Text,
+    }
+}
+
+diesel::table! {
+    audit_log (id) {
+        id -> BigInt,
+        at -> BigInt,
+        actor -> Text,
+        action -> Text,
+        subject_type -> Text,
+        subject_id -> BigInt,
+        details -> Text,
+    }
+}
+
+diesel::table! {
+    api_tokens (id) {
+        id -> BigInt,
+        name -> Text,
+        token_hash -> Binary,
+        hint -> Text,
+        scopes -> Text,
+        created_at -> BigInt,
+        revoked_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    idempotency_keys (key_hash) {
+        key_hash -> Binary,
+        request_hash -> Binary,
+        sealed_answer -> Binary,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    products (id) {
+        id -> BigInt,
+        revision -> BigInt,
+        uuid -> Text,
+        slug -> Text,
+        name -> Text,
+        kind -> Text,
+        homepage_url -> Nullable<Text>,
+        renew_url -> Nullable<Text>,
+        request_signing -> Text,
+        trust_count_activation -> Bool,
+        free_staging -> Bool,
+        free_activation_limit -> Integer,
+        local_hosts -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    signing_keys (id) {
+        id -> BigInt,
+        product_id -> BigInt,
+        key_id -> Text,
+        public_key -> Text,
+        sealed_secret -> Binary,
+        created_at -> BigInt,
+        retired_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    artwork (product_id, slot) {
+        product_id -> BigInt,
+        slot -> Text,
+        sha256 -> Text,
+        format -> Text,
+    }
+}
+
+diesel::table! {
+    plans (id) {
+        id -> BigInt,
+        uuid -> Text,
+        product_id -> BigInt,
+        name -> Text,
+        billing_cycle -> Text,
+        activation_limit -> Nullable<Integer>,
+        trial_days -> Nullable<Integer>,
+        support_months -> Nullable<Integer>,
+        packages -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    customers (id) {
+        id -> BigInt,
+        email -> Text,
+        email_domain -> Text,
+        name -> Nullable<Text>,
+        external_id -> Nullable<Text>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    licenses (id) {
+        id -> BigInt,
+        product_id -> BigInt,
+        plan_id -> BigInt,
+        customer_id -> BigInt,
+        state -> Text,
+        trial -> Bool,
+        expires_on -> Nullable<Integer>,
+        support_ends_on -> Nullable<Integer>,
+        own_limit -> Nullable<Integer>,
+        seats_used -> Integer,
+        sealed_key -> Binary,
+        key_hash -> Binary,
+        key_tail -> BigInt,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    activations (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        salt -> BigInt,
+        ended_at -> Nullable<BigInt>,
+        must_sign -> Bool,
+        fingerprint -> Text,
+        last_seen_at -> BigInt,
+        version -> Nullable<Text>,
+        site -> Text,
+        site_url -> Nullable<Text>,
+        free -> Bool,
+        environment -> Text,
+        wp_version -> Nullable<Text>,
+        php_version -> Nullable<Text>,
+        sdk_version -> Nullable<Text>,
+        locale -> Nullable<Text>,
+        multisite -> Nullable<Bool>,
+        channel -> Nullable<Text>,
+        activated_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    refusals (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        site -> Text,
+        route -> Text,
+        code -> Text,
+        message -> Text,
+        times -> BigInt,
+        last_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    spent_nonces (digest) {
+        digest -> BigInt,
+        forget_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    releases (id) {
+        id -> BigInt,
+        uuid -> Text,
+        product_id -> BigInt,
+        version -> Text,
+        channel -> Text,
+        status -> Text,
+        title -> Text,
+        upgrade_notice -> Text,
+        sections -> Text,
+        tested -> Nullable<Text>,
+        homepage -> Nullable<Text>,
+        author -> Nullable<Text>,
+        created_at -> BigInt,
+        updated_at -> BigInt,
+        published_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    packages (id) {
+        id -> BigInt,
+        release_id -> BigInt,
+        plan_id -> Nullable<BigInt>,
+        sha256 -> Text,
+        size -> BigInt,
+        main_file -> Nullable<Text>,
+        requires -> Nullable<Text>,
+        requires_php -> Nullable<Text>,
+        warnings -> Text,
+        manifest -> Binary,
+        downloads -> BigInt,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    manifest_signatures (package_id, key_id) {
+        package_id -> BigInt,
+        key_id -> Text,
+        signature -> Text,
+    }
+}
+
+diesel::table! {
+    daily_downloads (day, product_id) {
+        day -> Integer,
+        product_id -> BigInt,
+        downloads -> BigInt,
+    }
+}
+
+diesel::table! {
+    jobs (id) {
+        id -> BigInt,
+        kind -> Text,
+        payload -> Text,
+        run_at -> BigInt,
+        attempts -> Integer,
+        last_error -> Nullable<Text>,
+    }
+}
+
+diesel::joinable!(plans -> products (product_id));
+diesel::joinable!(licenses -> products (product_id));
+diesel::joinable!(licenses -> plans (plan_id));
+diesel::joinable!(licenses -> customers (customer_id));
+diesel::joinable!(activations -> licenses (license_id));
+diesel::joinable!(packages -> releases (release_id));
+diesel::joinable!(manifest_signatures -> packages (package_id));
+
+diesel::allow_tables_to_appear_in_same_query!(activations, licenses, customers, products, plans);
+diesel::allow_tables_to_appear_in_same_query!(releases, packages, manifest_signatures);

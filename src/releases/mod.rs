@@ -1,0 +1,12 @@
+//! Releases: reading a package, publishing it, choosing it for a site and handing it out.
+
+pub mod channels;
+pub mod downloads;
+pub mod inspect;
+pub mod lifecycle;
+pub mod manifests;
+pub mod offers;
+mod queries;
+pub mod records;
+pub mod upload;
+pub mod version;

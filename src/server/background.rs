@@ -1,0 +1,86 @@
+//! The threads behind the requests: one writes out what is kept in memory, one runs jobs.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crate::accounts::idempotency;
+use crate::licensing::nonces;
+use crate::platform::clock::{HOUR, MINUTE};
+use crate::platform::error::Result;
+use crate::platform::jobs::{self, Recurring};
+use crate::platform::{Actor, Platform};
+use crate::web::{Store, admin};
+
+const TICK: Duration = Duration::from_secs(1);
+
+const JOBS: [Recurring; 2] = [
+    Recurring { kind: "sweep", every_seconds: HOUR, run: sweep },
+    Recurring {
+        kind: "sweep_nonces",
+        every_seconds: 5 * MINUTE,
+        run: |platform| platform.write(&Actor::System, nonces::sweep),
+    },
+];
+
+fn all_jobs() -> Vec<Recurring> {
+    JOBS.into_iter().chain(admin::JOBS).collect()
+}
+
+/// Dropping it stops the threads, after a last flush.
+pub struct Background {
+    store: Arc<Store>,
+    threads: Vec<(Sender<()>, JoinHandle<()>)>,
+}
+
+impl Background {
+    pub fn start(store: &Arc<Store>) -> Result<Self> {
+        store.platform.write(&Actor::System, |tx| jobs::schedule(tx, &all_jobs()))?;
+        let threads = vec![
+            every_tick("write-behind", store, |store| flush(store).map(drop))?,
+            every_tick("jobs", store, |store| jobs::run_due(&store.platform, &all_jobs()))?,
+        ];
+        Ok(Self { store: Arc::clone(store), threads })
+    }
+}
+
+impl Drop for Background {
+    fn drop(&mut self) {
+        for (stop, thread) in self.threads.drain(..) {
+            drop(stop);
+            drop(thread.join());
+        }
+        let log = |error: &_| tracing::error!(%error, "the last flush failed");
+        while flush(&self.store).inspect_err(log).unwrap_or(false) {}
+    }
+}
+
+fn every_tick(
+    name: &'static str,
+    store: &Arc<Store>,
+    work: fn(&Store) -> Result<()>,
+) -> Result<(Sender<()>, JoinHandle<()>)> {
+    let (store, (stop, stopped)) = (Arc::clone(store), mpsc::channel());
+    let thread = thread::Builder::new().name(name.into()).spawn(move || {
+        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+            if let Err(error) = work(&store) {
+                tracing::error!(%error, "{name} failed");
+            }
+        }
+    })?;
+    Ok((stop, thread))
+}
+
+/// Says whether more is waiting.
+fn flush(store: &Store) -> Result<bool> {
+    let Store { platform, gate, downloads, .. } = store;
+    downloads.flush(platform)?;
+    gate.refusals.flush(platform)?;
+    gate.contacts.flush(platform)
+}
+
+fn sweep(platform: &Platform) -> Result<()> {
+    platform.write(&Actor::System, idempotency::sweep)?;
+    platform.files.sweep_scratch(Duration::from_hours(6))
+}

@@ -1,0 +1,186 @@
+//! One request of a site, and the signing of its answer.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use actix_web::HttpRequest;
+use actix_web::http::header::{CONTENT_TYPE, HeaderName};
+
+use super::ROOT;
+use super::answer::Answer;
+use super::body::Body;
+use crate::catalog::listing::Listing;
+use crate::licensing::credentials::Identity;
+use crate::licensing::gate::{Admitted, Credentials};
+use crate::licensing::signature::{self, Signed};
+use crate::platform::Tx;
+use crate::platform::error::{Code, Result};
+use crate::platform::secrets::sha256_hex;
+use crate::web::Store;
+use crate::web::request::{bad_request, client_address, header};
+
+/// A nonce that starts so ends in a digest of its own request.
+const BOUND_NONCE: &str = "rb1-";
+
+#[derive(Clone, Copy)]
+pub enum Header {
+    Key,
+    Token,
+    Fingerprint,
+    Product,
+    Channel,
+    Timestamp,
+    Nonce,
+    Signature,
+    KeyId,
+    ContentType,
+}
+
+/// In the order of [`Header`].
+static NAMES: [HeaderName; 10] = [
+    HeaderName::from_static("x-licenzo-license-key"),
+    HeaderName::from_static("x-licenzo-activation-token"),
+    HeaderName::from_static("x-licenzo-fingerprint"),
+    HeaderName::from_static("x-licenzo-product"),
+    HeaderName::from_static("x-licenzo-channel"),
+    HeaderName::from_static("x-licenzo-timestamp"),
+    HeaderName::from_static("x-licenzo-nonce"),
+    HeaderName::from_static("x-licenzo-signature"),
+    HeaderName::from_static("x-licenzo-key-id"),
+    CONTENT_TYPE,
+];
+
+pub struct Call<'a> {
+    pub route: &'static str,
+    pub address: IpAddr,
+    trailing_slash: bool,
+    headers: [Option<Cow<'a, str>>; 10],
+    body: Vec<u8>,
+}
+
+impl<'a> Call<'a> {
+    pub fn new(store: &Store, request: &'a HttpRequest, route: &'static str) -> Self {
+        Self {
+            route,
+            address: client_address(request, store),
+            trailing_slash: request.path().ends_with('/'),
+            headers: NAMES.each_ref().map(|name| header(request, name)),
+            body: Vec::new(),
+        }
+    }
+
+    /// A copy that can go to another thread.
+    pub fn into_owned(self) -> Call<'static> {
+        let Self { route, address, trailing_slash, headers, body } = self;
+        let headers = headers.map(|value| value.map(|value| value.into_owned().into()));
+        Call { route, address, trailing_slash, headers, body }
+    }
+
+    pub fn header(&self, name: Header) -> Option<&str> {
+        self.headers[name as usize].as_deref()
+    }
+
+    /// `spelled` is the header's name as the documentation writes it.
+    pub fn required(&self, name: Header, spelled: &str) -> Result<&str> {
+        self.header(name).ok_or_else(|| bad_request(format!("The {spelled} header is missing.")))
+    }
+
+    pub fn fingerprint(&self) -> Result<&str> {
+        let fingerprint = self.required(Header::Fingerprint, "X-Licenzo-Fingerprint")?;
+        if fingerprint.len() > 128 || !fingerprint.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(bad_request("X-Licenzo-Fingerprint must be at most 128 ASCII characters."));
+        }
+        Ok(fingerprint)
+    }
+
+    pub fn body(&self) -> Result<Body<'_>> {
+        Body::parse(&self.body, self.header(Header::ContentType))
+    }
+
+    /// Checks the token, the fingerprint and the signature.
+    pub fn admit(&self, store: &Store, tx: &mut Tx) -> Result<Admitted> {
+        let route = self.route;
+        let paths = || {
+            let prefix = store.public_url.prefix();
+            let slashes = if self.trailing_slash { &["", "/"][..] } else { &[""] };
+            let forms = |slash| {
+                [
+                    [ROOT, route, slash].concat(),
+                    [route, slash].concat(),
+                    [prefix, ROOT, route, slash].concat(),
+                ]
+            };
+            slashes.iter().copied().flat_map(forms).collect::<Vec<_>>()
+        };
+        let paths = self.header(Header::Signature).map(|_| paths()).unwrap_or_default();
+        let credentials = Credentials {
+            route,
+            address: self.address,
+            token: self.required(Header::Token, "X-Licenzo-Activation-Token")?,
+            fingerprint: self.fingerprint()?,
+            signed: self.header(Header::Signature).map(|signature| Signed {
+                signature,
+                timestamp: self.header(Header::Timestamp),
+                nonce: self.header(Header::Nonce),
+                method: "POST",
+                paths: &paths,
+                body: &self.body,
+            }),
+        };
+        store.gate.admit(tx, &credentials)
+    }
+
+    /// Runs the handler, and signs what comes of it if the request has a nonce.
+    pub fn answer(
+        mut self,
+        store: &Store,
+        body: Result<Vec<u8>>,
+        handle: fn(&Store, &Call) -> Result<Answer>,
+    ) -> Answer {
+        let refused = |error| Answer::refusal(error, store.platform.clock.now());
+        let received = body.map(|body| self.body = body);
+        let nonce = self.header(Header::Nonce).filter(|nonce| signature::is_nonce(nonce));
+        if nonce.is_some_and(|nonce| !self.owns(nonce)) {
+            let foreign = bad_request("X-Licenzo-Nonce was made for another request.");
+            return refused(received.err().unwrap_or(foreign));
+        }
+        let mut answer = received.and_then(|()| handle(store, &self)).unwrap_or_else(refused);
+        if let Some(nonce) = nonce {
+            if answer.listing.is_none() && answer.code() != Some(Code::Unavailable) {
+                match store.platform.read(|tx| self.named_product(store, tx)) {
+                    Ok(listing) => answer.listing = listing,
+                    Err(fault) => return refused(fault),
+                }
+            }
+            answer.sign(nonce, self.header(Header::KeyId).unwrap_or_default());
+        }
+        answer
+    }
+
+    /// An answer's signature covers the nonce but not the request. Whoever sits between a site
+    /// and us could ask something else under the site's nonce and pass our answer on, unless the
+    /// nonce names its request.
+    fn owns(&self, nonce: &str) -> bool {
+        let Some((_, digest)) = nonce.strip_prefix(BOUND_NONCE).and_then(|n| n.split_once('-'))
+        else {
+            return true;
+        };
+        let credential = if self.route == "/activate" { Header::Key } else { Header::Token };
+        let [credential, fingerprint, channel] = [credential, Header::Fingerprint, Header::Channel]
+            .map(|name| self.header(name).unwrap_or_default());
+        let request = [self.route, credential, fingerprint, channel, &sha256_hex(&self.body)];
+        sha256_hex(request.join("\n").as_bytes())[..32] == *digest
+    }
+
+    /// The product that the token names, even an ended one, or else the header.
+    fn named_product(&self, store: &Store, tx: &mut Tx) -> Result<Option<Arc<Listing>>> {
+        let token = self.header(Header::Token).filter(|_| self.route != "/activate");
+        match token.and_then(|token| Identity::from_token(tx.secrets, token)) {
+            Some(identity) => store.gate.listings.by_id(tx, identity.product_id),
+            None => {
+                store.gate.listings.by_uuid(tx, self.header(Header::Product).unwrap_or_default())
+            }
+        }
+    }
+}

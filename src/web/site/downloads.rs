@@ -1,0 +1,143 @@
+//! The gated download, the signed link that it leads to, and product images.
+//!
+//! All are under the protocol's root, so that one proxy rule serves a whole store.
+
+use actix_web::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, HeaderValue, LOCATION};
+use actix_web::http::{Method, StatusCode};
+use actix_web::web::{self, Path};
+use actix_web::{HttpRequest, HttpResponse, Scope, guard};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::ROOT;
+use super::answer::refuse;
+use crate::catalog::artwork::{self, Artwork};
+use crate::licensing::gate::Admitted;
+use crate::platform::error::Result;
+use crate::releases::downloads;
+use crate::releases::records::Release;
+use crate::web::openapi::Operation;
+use crate::web::request::{Fields, bad_request, client_address, without_nul};
+use crate::web::{Shared, Store, blocking, files};
+
+const DOWNLOAD: &str = "/updates/download/{token}";
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Wanted {
+    /// The release's uuid.
+    release: String,
+    /// The license's id.
+    lid: i64,
+    /// The plan's id.
+    vid: i64,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Redirect {
+    success: bool,
+    message: &'static str,
+    release_uuid: String,
+    version: String,
+}
+
+pub fn operation() -> Operation {
+    Operation::new(Method::GET, DOWNLOAD, "Download a package, by way of a signed link")
+        .query::<Wanted>()
+        .answers::<Redirect>(StatusCode::FOUND)
+}
+
+pub fn routes(scope: Scope, slash: &str) -> Scope {
+    let fetch = || web::route().guard(guard::Any(guard::Get()).or(guard::Head()));
+    let no_token = async || refuse(bad_request("The download link has no token."));
+    scope
+        .route(
+            &format!("{DOWNLOAD}{slash}"),
+            fetch().to(async |store, request, token| {
+                redirect(store, request, token).await.unwrap_or_else(refuse)
+            }),
+        )
+        .route(&format!("/updates/download{slash}"), fetch().to(no_token))
+        .route(
+            &format!("/files/{{link}}/{{name}}{slash}"),
+            fetch().to(async |store, request, path| {
+                package(store, request, path).await.unwrap_or_else(refuse)
+            }),
+        )
+        .route(
+            &format!("/artwork/{{name}}{slash}"),
+            fetch().to(async |store, request, name| {
+                image(store, request, name).await.unwrap_or_else(refuse)
+            }),
+        )
+}
+
+pub fn package_url(store: &Store, site: &Admitted, release: &Release) -> String {
+    let token = site.identity.download_token(&store.platform.secrets);
+    let (base, seat) = (&store.public_url, &site.seat);
+    let (uuid, lid, vid) = (&release.uuid, seat.license_id, seat.standing.plan_id);
+    format!("{base}{ROOT}/updates/download/{token}?release={uuid}&lid={lid}&vid={vid}")
+}
+
+pub fn artwork_url(store: &Store, image: &Artwork) -> String {
+    format!("{}{ROOT}/artwork/{}", store.public_url, image.file_name())
+}
+
+async fn redirect(
+    store: Shared,
+    request: HttpRequest,
+    token: Path<String>,
+) -> Result<HttpResponse> {
+    let wanted = Fields::parse(request.query_string().as_bytes()).read::<Wanted>();
+    let wanted = wanted.map_err(|error| bad_request(error.to_string()))?;
+    let (address, counts) = (client_address(&request, &store), request.method() == Method::GET);
+    let (release, location) = blocking(&store, move |store| {
+        store.platform.read(|tx| {
+            let site = store.gate.admit_download(tx, address, &token, wanted.lid)?;
+            let (release, package) = downloads::authorise(tx, &site, &wanted.release, wanted.vid)
+                .inspect_err(|error| {
+                store.gate.refuse(&site, "/updates/download", error, tx.now)
+            })?;
+            if counts {
+                store.downloads.note(&release, &package, tx.today());
+            }
+            let (link, slug) =
+                (downloads::link(tx.secrets, package.id, tx.now), &site.listing.product.slug);
+            Ok((release, format!("{}{ROOT}/files/{link}/{slug}.zip", store.public_url)))
+        })
+    })
+    .await?;
+    Ok(HttpResponse::Found()
+        .insert_header((LOCATION, location))
+        .insert_header((CACHE_CONTROL, "no-store, no-cache, must-revalidate, max-age=0"))
+        .json(Redirect {
+            success: true,
+            message: "Redirecting to release package.",
+            release_uuid: release.uuid,
+            version: release.version,
+        }))
+}
+
+async fn package(
+    store: Shared,
+    request: HttpRequest,
+    path: Path<(String, String)>,
+) -> Result<HttpResponse> {
+    let follow = move |store: &Store| store.platform.read(|tx| downloads::follow(tx, &path.0));
+    let sha256 = blocking(&store, follow).await?;
+    // No Content-Disposition: WordPress would name its temporary file by it, with nothing random.
+    files::serve(&store, &request, sha256, "application/zip", None).await
+}
+
+async fn image(store: Shared, request: HttpRequest, name: Path<String>) -> Result<HttpResponse> {
+    let find =
+        move |store: &Store| store.platform.read(|tx| artwork::find(tx, &without_nul(&name)));
+    let Artwork { sha256, format, .. } = blocking(&store, find).await?;
+    let mut response = files::serve(&store, &request, sha256, format.media_type(), None).await?;
+    let headers = response.headers_mut();
+    headers.insert(CACHE_CONTROL, HeaderValue::from_static("public, max-age=31536000, immutable"));
+    // An SVG opened on its own must not run scripts on the admin's origin.
+    let policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
+    headers.insert(CONTENT_SECURITY_POLICY, HeaderValue::from_static(policy));
+    Ok(response)
+}

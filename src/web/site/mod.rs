@@ -1,0 +1,127 @@
+//! The Licenzo protocol, which customers' sites speak.
+
+mod answer;
+mod body;
+mod call;
+mod downloads;
+mod license;
+mod updates;
+
+use actix_web::http::{Method, StatusCode};
+use actix_web::web::{self, Payload};
+use actix_web::{HttpRequest, HttpResponse, Scope};
+
+pub use downloads::artwork_url;
+
+use super::openapi::Operation;
+use super::request::Bounded;
+use super::{Shared, Store, blocking};
+use crate::platform::error::{Error, Result};
+use answer::{Answer, Envelope, Failure};
+use call::Call;
+
+pub const ROOT: &str = "/wp-json/licenzo/v1";
+
+#[derive(Clone, Copy)]
+struct Route {
+    path: &'static str,
+    handle: fn(&Store, &Call) -> Result<Answer>,
+    /// A poll only reads, and is what sites send all day.
+    poll: bool,
+    summary: &'static str,
+    describe: fn(Operation) -> Operation,
+}
+
+const ROUTES: [Route; 6] = [
+    Route {
+        path: "/validate",
+        handle: license::validate,
+        poll: true,
+        summary: "Validate an activation",
+        describe: |route| by_token(route).answers::<Envelope<license::Data>>(StatusCode::OK),
+    },
+    updates_route("/updates/check", updates::check, "Check for a newer release"),
+    Route {
+        path: "/activate",
+        handle: license::activate,
+        poll: false,
+        summary: "Activate a license key on a site",
+        describe: |route| {
+            route
+                .header("X-Licenzo-License-Key", true, "The license key.")
+                .header("X-Licenzo-Product", true, "The product's uuid.")
+                .answers::<Envelope<license::Data>>(StatusCode::OK)
+        },
+    },
+    Route {
+        path: "/deactivate",
+        handle: license::deactivate,
+        poll: false,
+        summary: "Give up the site's seat",
+        describe: |route| by_token(route).answers::<answer::Done>(StatusCode::OK),
+    },
+    updates_route("/updates/info", updates::info, "Details of the latest release"),
+    updates_route("/updates/details", updates::info, "Another name for /updates/info"),
+];
+
+const fn updates_route(
+    path: &'static str,
+    handle: fn(&Store, &Call) -> Result<Answer>,
+    summary: &'static str,
+) -> Route {
+    let describe = |route| by_token(route).answers::<Envelope<updates::Data>>(StatusCode::OK);
+    Route { path, handle, poll: true, summary, describe }
+}
+
+fn by_token(operation: Operation) -> Operation {
+    operation
+        .header("X-Licenzo-Activation-Token", true, "The token from /activate.")
+        .header("X-Licenzo-Channel", false, "The release channel; stable by default.")
+        .header("X-Licenzo-Timestamp", false, "Unix seconds, in a signed request.")
+        .header("X-Licenzo-Signature", false, "`v1=` and the base64 HMAC-SHA256 of the request.")
+}
+
+pub fn operations() -> Vec<Operation> {
+    let posts = ROUTES.iter().map(|route| {
+        let operation = Operation::new(Method::POST, route.path, route.summary)
+            .header("X-Licenzo-Fingerprint", true, "`md5(home_url('/'))`.")
+            .header("X-Licenzo-Nonce", false, "Used once. With it, the answer is signed.")
+            .header("X-Licenzo-Key-Id", false, "The ids of the keys that the client trusts.");
+        (route.describe)(operation.json_body::<body::Body>())
+    });
+    let all = posts.chain([downloads::operation()]);
+    all.map(|operation| operation.refuses::<Failure>("application/json")).collect()
+}
+
+pub fn routes() -> Scope {
+    let mut scope = web::scope(ROOT);
+    // Spelled out, as a redirect would turn WordPress's POST into a GET.
+    for slash in ["", "/"] {
+        for route in ROUTES {
+            let handler = move |store, request, payload| serve(store, request, payload, route);
+            scope = scope.route(&format!("{}{slash}", route.path), web::post().to(handler));
+        }
+        scope = downloads::routes(scope, slash);
+    }
+    scope.default_service(web::to(async || answer::refuse(Error::not_found("route"))))
+}
+
+async fn serve(
+    store: Shared,
+    request: HttpRequest,
+    payload: Payload,
+    route: Route,
+) -> HttpResponse {
+    let body = match Bounded::of(&request, payload, store.limits.max_site_body, &store) {
+        Ok(body) => body.bytes().await,
+        Err(error) => Err(error),
+    };
+    let answer = if route.poll && store.platform.db.is_embedded() {
+        // The read takes microseconds: less than handing it to another thread would.
+        Ok(Call::new(&store, &request, route.path).answer(&store, body, route.handle))
+    } else {
+        let call = Call::new(&store, &request, route.path).into_owned();
+        blocking(&store, move |store| Ok(call.answer(store, body, route.handle))).await
+    };
+    answer.map_or_else(answer::refuse, |answer| answer.into_response(route.poll))
+}

@@ -1,0 +1,4 @@
+//! The server, tested from outside.
+
+mod admin;
+mod production;

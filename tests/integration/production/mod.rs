@@ -1,0 +1,1 @@
+//! Faults, backups and several nodes.
