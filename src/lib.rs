@@ -4,6 +4,9 @@
 //! command line, and [`Server`] is `serve` inside another program, such as a test.
 
 mod accounts;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+pub mod bench;
 mod catalog;
 mod cli;
 mod insights;

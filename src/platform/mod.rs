@@ -37,6 +37,7 @@ pub struct Platform {
 pub enum Actor {
     System,
     CommandLine,
+    Admin(String),
     Token(String),
     Site(String),
 }
@@ -46,6 +47,7 @@ impl fmt::Display for Actor {
         match self {
             Self::System => f.write_str("system"),
             Self::CommandLine => f.write_str("command line"),
+            Self::Admin(email) => write!(f, "admin:{email}"),
             Self::Token(name) => write!(f, "token:{name}"),
             Self::Site(site) => write!(f, "site:{site}"),
         }

@@ -1,0 +1,1 @@
+//! What the benchmark needs from inside the crate.
