@@ -84,12 +84,13 @@ final class Release
     /** @return array<string, string> HTML by section name. */
     public function sections(): array
     {
-        $sections = [];
+        // WordPress opens the first tab.
+        $sections = ['description' => ''];
         foreach ($this->sdk->child('sections')->texts() as $name => $html) {
             $sections[sanitize_key((string) $name)] = wp_kses_post($html);
         }
 
-        return $sections;
+        return array_filter($sections);
     }
 
     /**
