@@ -254,6 +254,19 @@ describe('a key in wp-config.php', () => {
     assert.deepEqual([(await api.activations(first)).length, (await api.activations(second)).length], [0, 1]);
   });
 
+  test('follows the site to a new address', async () => {
+    const plugin = await install({ plan: { activation_limit: 2 } });
+    const license = await api.createLicense(plugin.plan);
+    await site.define({ [plugin.keyConstant]: license.key });
+    await runCron(plugin.slug);
+
+    await site.define({ WP_HOME: 'http://new-shop.example' });
+    await runCron(plugin.slug);
+
+    assert.equal(await plugin.call('status()'), 'active');
+    assert.equal((await api.activations(license)).length, 2);
+  });
+
   test('that is wrong is tried once, and the page says why it failed', async () => {
     const plugin = await install({ config: { key_constant: 'MY_KEY' } });
     await site.define({ MY_KEY: 'AAAA-BBBB-CCCC-DDDD' });

@@ -2,7 +2,15 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { inFolder, zip } from '../support/zip.ts';
 import { RENEW_URL, type Update } from './harness/example.ts';
-import { alterPackage, alterUpdate, both, sha256, SigningKey, type UpdateData } from './harness/interference.ts';
+import {
+  alterPackage,
+  alterUpdate,
+  answer,
+  both,
+  sha256,
+  SigningKey,
+  type UpdateData,
+} from './harness/interference.ts';
 import { literal } from './harness/php.ts';
 import { startWorld } from './harness/world.ts';
 
@@ -288,19 +296,20 @@ describe('a forged update', () => {
 });
 
 describe('the download', () => {
-  test("may use the store's private address and port, and nothing else gains that right", async () => {
+  test("may use the store's private address and port, but no other that a redirect names", async () => {
     const { example } = await withUpdate();
-    const urls = literal([`${relay.url}/a.zip`, `http://127.0.0.1:${site.port}/a.zip`]);
+    await site.write({ 'copy.zip': await example.zip('1.1.0') });
+    const upgradeVia = (location: string) => {
+      const redirect = answer(302, '', { location });
+      relay.interference = (call, forward) => (call.method === 'GET' ? redirect(call, forward) : forward(call));
+      return example.upgrade();
+    };
 
-    const allowed = await site.php(`
-      $allowed = fn () => array_map(fn ($url) => (bool) wp_http_validate_url($url), ${urls});
-      add_filter('http_request_args', function ($request) use ($allowed, &$during) {
-        $during = $request['stream'] ? $allowed() : $during;
-        return $request;
-      });
-      return [run_upgrader('plugin', '${example.key}'), $during, $allowed()];`);
-
-    assert.deepEqual(allowed, [null, [true, false], [false, false]]);
+    assert.match(String(await upgradeVia(`http://127.0.0.1:${site.port}/wp-content/copy.zip`)), /valid URL/);
+    assert.match(String(await upgradeVia('/round-in-circles')), /download failed: HTTP 302/);
+    assert.equal(await site.php(`return wp_http_validate_url('${relay.url}/a.zip');`), false);
+    await relay.restore();
+    assert.equal(await example.upgrade(), null);
   });
 
   test('is checked when WordPress does not say what it is for, and when another plugin supplies it', async () => {

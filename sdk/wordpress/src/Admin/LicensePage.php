@@ -90,9 +90,6 @@ final class LicensePage
         if ($state->outage !== '' || ($status === Status::INACTIVE && $state->activation !== null)) {
             $notes[] = esc_html($state->message);
         }
-        if ($this->constantKey->isDefined() && !$this->constantKey->isActivated()) {
-            $notes[] = esc_html($this->constantKey->recentFailure());
-        }
 
         return sprintf(
             '<strong class="licenzo-status licenzo-status--%s">%s</strong>%s',
@@ -105,11 +102,13 @@ final class LicensePage
     private function keyCell(State $state): string
     {
         if ($this->constantKey->isDefined()) {
+            $failure = $this->constantKey->recentFailure();
+
             return sprintf(
                 /* translators: %s: the name of a PHP constant. */
                 esc_html__('Set by %s in wp-config.php', 'licenzo-wp-sdk'),
                 '<code>' . esc_html($this->constantKey->name()) . '</code>'
-            );
+            ) . ($failure === '' ? '' : self::description(esc_html($failure)));
         }
 
         return $state->hidesKey ? esc_html__('Hidden', 'licenzo-wp-sdk') : '<code>' . esc_html($state->key) . '</code>';

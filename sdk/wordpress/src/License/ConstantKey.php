@@ -40,7 +40,7 @@ final class ConstantKey
     {
         $state = $this->storage->load();
 
-        return $state->enteredKeyHash === Key::hash($this->value()) && $state->status() !== Status::INACTIVE;
+        return $state->enteredKeyHash === Key::hash($this->value()) && $state->holdsSeat();
     }
 
     public function activateIfDue(): void

@@ -43,6 +43,12 @@ final class Outage extends \RuntimeException
         return new self($message, true, $status >= 500, $retryAfter);
     }
 
+    public static function downloadFailed(string $cause): self
+    {
+        /* translators: %s: the error from WordPress's HTTP client. */
+        return new self(sprintf(__('The download failed: %s', 'licenzo-wp-sdk'), $cause));
+    }
+
     public static function unverified(): self
     {
         return new self(__('The license server’s answer was ignored: its signature is not valid.', 'licenzo-wp-sdk'));

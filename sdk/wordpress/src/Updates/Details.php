@@ -76,7 +76,7 @@ final class Details
             get_language_attributes(),
             esc_attr(get_bloginfo('charset')),
             esc_html($title),
-            file_get_contents(Sdk::path('assets/admin.css')),
+            (string) file_get_contents(Sdk::path('assets/admin.css')),
             $prompt === '' ? '' : '<p class="licenzo-changelog__prompt">' . $prompt . '</p>',
             esc_html__('Changelog', 'licenzo-wp-sdk'),
             $offer->release?->sections()['changelog'] ?? self::placeholder($offer)

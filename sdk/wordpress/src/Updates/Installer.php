@@ -7,7 +7,7 @@ namespace Licenzo\WpSdk\Updates;
 use Licenzo\WpSdk\Config;
 use Licenzo\WpSdk\Fields;
 use Licenzo\WpSdk\Product\Product;
-use Licenzo\WpSdk\Site\Address;
+use Licenzo\WpSdk\Store\Outage;
 use WP_Error;
 
 /**
@@ -115,34 +115,11 @@ final class Installer
             return self::error('no_package', trim("{$offer->summary()} $offer->renewUrl"));
         }
 
-        // WordPress refuses downloads from private addresses and unusual ports. Trust the store's, and no other.
-        $store = new Address($this->config->store);
-        $isStore = static function (mixed $url) use ($store): bool {
-            $target = new Address((string) $url);
-
-            return $target->host() === $store->host() && $target->port() === $store->port();
-        };
-        $exceptions = [
-            'http_request_host_is_external' => static fn (mixed $allowed, mixed $host, mixed $url): mixed
-                => $isStore($url) ? true : $allowed,
-            'http_allowed_safe_ports' => static fn (mixed $ports, mixed $host, mixed $url): mixed
-                => $isStore($url) ? array_merge((array) $ports, [$store->port()]) : $ports,
-        ];
-
-        require_once ABSPATH . 'wp-admin/includes/file.php';
-        foreach ($exceptions as $hook => $filter) {
-            add_filter($hook, $filter, PHP_INT_MAX, 3);
+        try {
+            return Download::toFile($offer->package(), $this->config);
+        } catch (Outage $outage) {
+            return self::error('download_failed', $outage->getMessage());
         }
-        $file = download_url($offer->package());
-        foreach ($exceptions as $hook => $filter) {
-            remove_filter($hook, $filter, PHP_INT_MAX);
-        }
-
-        return is_string($file) ? $file : self::error(
-            'download_failed',
-            /* translators: %s: the error from WordPress's HTTP client. */
-            sprintf(__('The download failed: %s', 'licenzo-wp-sdk'), $file->get_error_message())
-        );
     }
 
     /** The upgrader prints messages as HTML. */

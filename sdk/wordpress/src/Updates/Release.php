@@ -53,7 +53,7 @@ final class Release
     /** PHP reads a leading `v` as a word that sorts below every number. */
     public function compareTo(string $version): int
     {
-        return version_compare(...preg_replace('/^v(?=\d)/i', '', [$this->version(), $version]));
+        return version_compare(ltrim($this->version(), 'vV'), ltrim($version, 'vV'));
     }
 
     public function package(): string

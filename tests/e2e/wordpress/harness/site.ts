@@ -177,6 +177,7 @@ export class Site {
       DB_CHARSET: 'utf8mb4',
       DISABLE_WP_CRON: true,
       FS_METHOD: 'direct',
+      TEST_WEB_PORT: this.port,
       WP_ACCESSIBLE_HOSTS: '127.0.0.1',
       WP_DEBUG: true,
       WP_DEFAULT_THEME: 'plain',

@@ -11,6 +11,12 @@ add_filter('pre_http_request', static function (mixed $reply, array $arguments, 
     if ($host === '127.0.0.1') {
         return $reply;
     }
+    // From 6.6 WordPress undoes a background update unless its own front page still loads.
+    if ($host === $_SERVER['HTTP_HOST'] && str_contains($url, 'wp_scrape_key=')) {
+        $loopback = str_replace("//$host", '//127.0.0.1:' . constant('TEST_WEB_PORT'), $url);
+
+        return wp_remote_get($loopback, ['headers' => ['Host' => $host], 'redirection' => 0] + $arguments);
+    }
     if ($host !== 'api.wordpress.org') {
         return new WP_Error('http_request_not_executed', 'Tests reach loopback only.');
     }

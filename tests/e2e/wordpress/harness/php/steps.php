@@ -48,7 +48,7 @@ function run_upgrader(string $type, string $key): ?string
     return match (true) {
         $result === true => 'Nothing to update.',
         is_wp_error($skin->result) => $skin->result->get_error_message(),
-        $skin->get_errors()->has_errors() => $skin->get_error_messages(),
+        $skin->get_errors()->get_error_codes() !== [] => $skin->get_error_messages(),
         default => is_array($result) ? null : 'The update failed.',
     };
 }
