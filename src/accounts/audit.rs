@@ -21,6 +21,7 @@ text_enum! {
         Customer = "customer",
         License = "license",
         Token = "token",
+        Admin = "admin",
     }
 }
 

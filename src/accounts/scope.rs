@@ -1,4 +1,4 @@
-//! What a token may do.
+//! What a token or an admin may do.
 
 use crate::platform::db::text_enum;
 
@@ -26,5 +26,25 @@ impl Scope {
                     | (Self::LicensesWrite, Self::LicensesRead)
                     | (Self::ReleasesWrite, Self::ReleasesRead)
             )
+    }
+}
+
+text_enum! {
+    pub enum Role {
+        Owner = "owner",
+        /// Changes customers and licenses, and reads the rest.
+        Support = "support",
+        ReadOnly = "read-only",
+    }
+}
+
+impl Role {
+    pub fn allows(self, needed: Scope) -> bool {
+        use Scope::*;
+        match needed {
+            CatalogRead | LicensesRead | ReleasesRead | AuditRead => true,
+            LicensesWrite => self != Self::ReadOnly,
+            CatalogWrite | ReleasesWrite | All => self == Self::Owner,
+        }
     }
 }

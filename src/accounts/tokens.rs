@@ -1,6 +1,5 @@
 //! Bearer tokens for the management API. Only a keyed hash of each is stored.
 
-use base64::prelude::*;
 use diesel::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -12,7 +11,7 @@ use crate::platform::clock::Timestamp;
 use crate::platform::db::schema::api_tokens;
 use crate::platform::db::{Json, lock_row};
 use crate::platform::error::{Error, Result};
-use crate::platform::secrets::{Purpose, random};
+use crate::platform::secrets::{Purpose, random_token};
 use crate::platform::{Tx, input};
 
 #[derive(Serialize, ToSchema, Queryable, Selectable)]
@@ -51,12 +50,12 @@ pub fn create(tx: &mut Tx, new: NewToken) -> Result<(Token, String)> {
     if scopes.is_empty() {
         return Err(Error::invalid("scopes", "Choose at least one scope."));
     }
-    let secret = format!("lzo_{}", BASE64_URL_SAFE_NO_PAD.encode(random::<32>()));
+    let secret = format!("lzo_{}", random_token());
     let details = json!({ "name": name, "scopes": scopes });
     let id = diesel::insert_into(api_tokens::table)
         .values((
             api_tokens::name.eq(&name),
-            api_tokens::token_hash.eq(hash(tx, &secret)),
+            api_tokens::token_hash.eq(tx.secrets.token_hash(Purpose::ApiToken, &secret)),
             api_tokens::hint.eq(&secret[secret.len() - 4..]),
             api_tokens::scopes.eq(Json::new(scopes)?),
             api_tokens::created_at.eq(tx.now),
@@ -82,7 +81,7 @@ pub fn revoke(tx: &mut Tx, id: i64) -> Result<Token> {
 
 pub fn authenticate(tx: &mut Tx, secret: &str) -> Result<Option<Token>> {
     Ok(api_tokens::table
-        .filter(api_tokens::token_hash.eq(hash(tx, secret)))
+        .filter(api_tokens::token_hash.eq(tx.secrets.token_hash(Purpose::ApiToken, secret)))
         .filter(api_tokens::revoked_at.is_null())
         .select(Token::as_select())
         .first(tx.conn)
@@ -96,8 +95,4 @@ pub fn list(tx: &mut Tx) -> Result<Vec<Token>> {
 pub fn find(tx: &mut Tx, id: i64) -> Result<Token> {
     let token = api_tokens::table.find(id).select(Token::as_select()).first(tx.conn).optional()?;
     token.ok_or_else(|| Error::not_found("token"))
-}
-
-fn hash(tx: &Tx, secret: &str) -> Vec<u8> {
-    tx.secrets.mac(Purpose::ApiToken, &[secret.as_bytes()]).to_vec()
 }

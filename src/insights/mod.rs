@@ -1,1 +1,5 @@
 //! Statistics about the store.
+
+pub mod census;
+mod queries;
+pub mod trends;

@@ -1,6 +1,7 @@
 //! Customers, their licenses, and the sites that hold a seat.
 
 pub mod activations;
+pub mod bulk;
 pub mod contacts;
 pub mod credentials;
 pub mod customers;
@@ -9,6 +10,7 @@ pub mod keys;
 pub mod licenses;
 pub mod lifecycle;
 pub mod nonces;
+pub mod notes;
 mod queries;
 pub mod refusals;
 pub mod search;

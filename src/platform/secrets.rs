@@ -2,6 +2,7 @@
 
 use aes_gcm::aead::{Aead, Payload};
 use aes_gcm::{Aes256Gcm, KeyInit, Nonce};
+use base64::prelude::*;
 use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
@@ -25,6 +26,11 @@ text_enum! {
         Nonce = "nonce",
         ApiToken = "api-token",
         Idempotency = "idempotency",
+        SignIn = "sign-in",
+        Invitation = "invitation",
+        Csrf = "csrf",
+        Totp = "totp",
+        RecoveryCode = "recovery-code",
     }
 }
 
@@ -48,6 +54,11 @@ impl Secrets {
     /// A keyed hash of `parts` run together: all but the last must be of fixed length.
     pub fn mac(&self, purpose: Purpose, parts: &[&[u8]]) -> [u8; 32] {
         finish(self.macs[purpose as usize].clone(), parts)
+    }
+
+    /// What the database holds in place of a token.
+    pub fn token_hash(&self, purpose: Purpose, token: &str) -> Vec<u8> {
+        self.mac(purpose, &[token.as_bytes()]).to_vec()
     }
 
     /// The first 64 bits of [`Self::mac`], to index by.
@@ -100,6 +111,11 @@ pub fn sha256_hex(bytes: &[u8]) -> String {
 /// Compares in constant time.
 pub fn same(a: &[u8], b: &[u8]) -> bool {
     a.ct_eq(b).into()
+}
+
+/// 256 random bits, as text that is safe in a URL or a cookie.
+pub fn random_token() -> String {
+    BASE64_URL_SAFE_NO_PAD.encode(random::<32>())
 }
 
 pub fn random<const N: usize>() -> [u8; N] {

@@ -7,6 +7,7 @@ use zip::write::SimpleFileOptions;
 
 use crate::catalog::plans::{self, BillingCycle, NewPlan, Plan};
 use crate::catalog::products::{self, NewProduct, Product, ProductKind};
+use crate::insights::census;
 use crate::licensing::activations::{self, Applicant, Report};
 use crate::licensing::licenses::{self, NewLicense};
 use crate::licensing::lifecycle;
@@ -16,6 +17,7 @@ use crate::platform::clock::DAY;
 use crate::platform::error::{Error, Result};
 use crate::platform::paging::Paging;
 use crate::platform::{Actor, Tx};
+use crate::releases::records;
 use crate::releases::upload::{self, UploadOptions};
 use crate::web::{SITE_ROOT, Store};
 
@@ -37,6 +39,7 @@ pub fn fill(store: &Store) -> Result<String> {
         for count in 1..=RELEASES.len() {
             publish(store, &RELEASES[..count])?;
         }
+        count_downloads(store)?;
     }
     let filter = LicenseFilter { email: Some(EMAIL.into()), ..LicenseFilter::default() };
     let found = platform.read(|tx| search::list(tx, &filter, &Paging::default()))?;
@@ -88,9 +91,11 @@ fn sell(tx: &mut Tx) -> Result<()> {
     ];
     for number in 0..CUSTOMERS {
         // Sales that grow: the days between them shrink.
-        let days_ago = (CUSTOMERS - number).pow(2) / 70;
+        let days_ago = (CUSTOMERS - number).pow(2) / 125;
         tx.now = today.plus(-(days_ago as i64) * DAY);
         serve_customer(tx, &product, &plans[number % 4 % 3], number)?;
+        let counted = census::take(tx)?;
+        census::record(tx, &counted)?;
     }
     tx.now = today;
     let plan = plans[0].uuid.clone();
@@ -144,6 +149,23 @@ fn serve_customer(tx: &mut Tx, product: &Product, plan: &Plan, number: usize) ->
         23 => lifecycle::revoke(tx, id).map(drop),
         _ => Ok(()),
     }
+}
+
+/// A month of downloads, shared among the releases.
+fn count_downloads(store: &Store) -> Result<()> {
+    let platform = &store.platform;
+    let releases = platform.read(|tx| {
+        let id = products::id_of(tx, SLUG)?;
+        records::of_product(tx, id)
+    })?;
+    for (number, found) in (0..90).zip(releases.iter().cycle()) {
+        let day = platform.clock.now().day().plus_days(-(number * number / 7 % 30));
+        found
+            .packages
+            .iter()
+            .for_each(|package| store.downloads.note(&found.release, package, day));
+    }
+    store.downloads.flush(platform)
 }
 
 /// Publishes the last of `history`, with all of it as the changelog.

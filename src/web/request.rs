@@ -132,6 +132,19 @@ impl Fields {
         self.all(name).next_back()
     }
 
+    /// The value as it was typed, blank or not.
+    pub fn typed(&self, name: &str) -> &str {
+        self.0.iter().rfind(|(own, _)| own == name).map_or("", |(_, value)| value)
+    }
+
+    /// The query string with one value replaced.
+    pub fn encode_with(&self, name: &str, value: Option<&str>) -> String {
+        let others = self.0.iter().filter(|(own, value)| own != name && !value.is_empty());
+        let pairs = others.map(|(name, value)| (name.as_str(), value.as_str()));
+        let pairs = pairs.chain(value.map(|value| (name, value)));
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
+    }
+
     pub fn read<T: DeserializeOwned>(&self) -> Result<T> {
         let last: std::collections::BTreeMap<&str, &str> = self
             .0

@@ -78,8 +78,11 @@ pub fn licenses(
     after: Option<Position>,
     limit: i64,
 ) -> Result<Vec<License>> {
-    let query = sorted(matching(criteria), sort, after);
-    Ok(query.select(License::as_select()).limit(limit).load(conn)?)
+    // Ids first: the indexes hold all that is needed to find them.
+    let ids: Vec<i64> =
+        sorted(matching(criteria), sort, after).select(licenses::id).limit(limit).load(conn)?;
+    let rows = licenses::table.filter(licenses::id.eq_any(&ids)).into_boxed();
+    Ok(sorted(rows, sort, None).select(License::as_select()).load(conn)?)
 }
 
 fn matching(criteria: &Criteria) -> Query<'_> {

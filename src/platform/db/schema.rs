@@ -233,6 +233,64 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    admins (id) {
+        id -> BigInt,
+        email -> Text,
+        role -> Text,
+        password_hash -> Nullable<Text>,
+        sealed_totp -> Nullable<Binary>,
+        totp_last_step -> BigInt,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    recovery_codes (code_hash) {
+        code_hash -> Binary,
+        admin_id -> BigInt,
+    }
+}
+
+diesel::table! {
+    invitations (token_hash) {
+        token_hash -> Binary,
+        admin_id -> Nullable<BigInt>,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    sign_ins (id) {
+        id -> BigInt,
+        token_hash -> Binary,
+        admin_id -> BigInt,
+        awaits_code -> Bool,
+        address -> Text,
+        browser -> Text,
+        created_at -> BigInt,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    notes (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        author -> Text,
+        text -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    daily_sites (day, product_id) {
+        day -> Integer,
+        product_id -> BigInt,
+        sites -> BigInt,
+    }
+}
+
 diesel::joinable!(plans -> products (product_id));
 diesel::joinable!(licenses -> products (product_id));
 diesel::joinable!(licenses -> plans (plan_id));
@@ -240,6 +298,8 @@ diesel::joinable!(licenses -> customers (customer_id));
 diesel::joinable!(activations -> licenses (license_id));
 diesel::joinable!(packages -> releases (release_id));
 diesel::joinable!(manifest_signatures -> packages (package_id));
+diesel::joinable!(sign_ins -> admins (admin_id));
 
 diesel::allow_tables_to_appear_in_same_query!(activations, licenses, customers, products, plans);
 diesel::allow_tables_to_appear_in_same_query!(releases, packages, manifest_signatures);
+diesel::allow_tables_to_appear_in_same_query!(admins, sign_ins);

@@ -31,7 +31,7 @@ pub struct Data<'a> {
     /// From `/activate` only.
     #[serde(skip_serializing_if = "Option::is_none")]
     installation: Option<Installation>,
-    /// On a lapsed license, where the product has one.
+    /// Where the product has one, so that a site can offer it before the license lapses.
     #[serde(skip_serializing_if = "Option::is_none")]
     renew_url: Option<&'a str>,
 }
@@ -104,7 +104,7 @@ impl<'a> Data<'a> {
             entitlements: Entitlements { updates },
             packages: plan.packages.iter().map(|key| (&**key, AddOn { status, updates })).collect(),
             installation: None,
-            renew_url: listing.product.settings.renew_url.as_deref().filter(|_| !updates),
+            renew_url: listing.product.settings.renew_url.as_deref(),
         })
     }
 }

@@ -1,1 +1,5 @@
-//! The admin UI, over HTTP.
+//! The admin UI, over HTTP and without JavaScript.
+
+mod browser;
+mod sign_in;
+mod store;

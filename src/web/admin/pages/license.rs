@@ -1,0 +1,165 @@
+//! One license: all that a support ticket needs, on one page.
+
+use super::audit;
+use super::license_forms::note_form;
+use super::licenses::{seats, status};
+use crate::accounts::audit::Subject;
+use crate::accounts::scope::Scope::LicensesRead;
+use crate::catalog::hosts::Environment;
+use crate::licensing::activations::{self, Activation};
+use crate::licensing::licenses::{self, Described};
+use crate::licensing::standing::State;
+use crate::licensing::{notes, refusals};
+use crate::platform::error::Result;
+use crate::web::admin::route::Access::Needs;
+use crate::web::admin::route::{Reply, Route, page};
+use crate::web::admin::ui::*;
+use crate::web::admin::visit::Visit;
+
+pub fn routes() -> Vec<Route> {
+    vec![page("/licenses/{id}", Needs(LicensesRead), show)]
+}
+
+fn show(visit: &Visit) -> Result<Reply> {
+    let it = visit.read(|tx| licenses::describe(tx, visit.id()?))?;
+    let (id, standing) = (it.license.id, &it.license.standing);
+    let action = |label, action| Link::new(label, format!("/licenses/{id}/{action}"));
+    let (active, revoked) = (standing.state == State::Active, standing.state == State::Revoked);
+    let lapse = standing.ensure_usable(visit.now().day()).err();
+    Screen::new(format!("License {id}"))
+        .under("Licenses", "/licenses")
+        .badge(status(it.status))
+        .link(action("Edit", "edit"))
+        .link(action("New key", "rekey"))
+        .link(active.then(|| action("Suspend", "suspend")))
+        .link((!revoked).then(|| action("Revoke", "revoke").danger()))
+        .link((!active).then(|| action("Reinstate", "reinstate").primary()))
+        .link((!revoked).then(|| {
+            if active { action("Renew", "renew").primary() } else { action("Renew", "renew") }
+        }))
+        .alert(Tone::Warning, lapse.map(|lapse| format!("Its sites are told: “{}”", lapse.message)))
+        .card(ownership(&it))
+        .card(terms(&it))
+        .card(sites(visit, id)?)
+        .card(refused(visit, id)?)
+        .card(written_notes(visit, id)?)
+        .card(audit::history(visit, Subject::License, id)?)
+        .reply()
+}
+
+fn ownership(it: &Described) -> Card {
+    let customer = &it.customer;
+    Card::new("License").width("half").facts([
+        ("Key", Value::code(&it.key).copyable()),
+        (
+            "Customer",
+            Value::text(&customer.email)
+                .to(format!("/customers/{}", customer.id))
+                .with(customer.name.as_ref()),
+        ),
+        (
+            "Product",
+            Value::text(&it.product.settings.name).to(format!("/products/{}", it.product.id)),
+        ),
+        ("Plan", Value::text(&it.plan.terms.name)),
+        (
+            "Add-ons",
+            Value::or(
+                Some(it.plan.terms.packages.join(", ")).filter(|keys| !keys.is_empty()),
+                "None",
+            ),
+        ),
+    ])
+}
+
+fn terms(it: &Described) -> Card {
+    let standing = &it.license.standing;
+    Card::new("Terms").width("half").facts([
+        (
+            "Seats in use",
+            seats(it).with(standing.own_limit.map(|_| "This license has its own limit")),
+        ),
+        ("Issued", Value::day(it.license.created_at.day())),
+        ("Last valid day", Value::day_or(standing.expires_on, "Never expires")),
+        ("Support until", Value::day_or(standing.support_ends_on, "No end date")),
+        ("Billing", Value::text(capitalised(it.plan.terms.billing_cycle))),
+    ])
+}
+
+fn sites(visit: &Visit, id: i64) -> Result<Card> {
+    let found = visit.read(|tx| activations::live(tx, id, &visit.paging()?))?;
+    let rows = found.data.iter().map(|site| {
+        let report = &site.report;
+        let software = [("WordPress", &report.wp_version), ("PHP", &report.php_version)];
+        let software: Vec<_> = software
+            .iter()
+            .filter_map(|(name, version)| Some(format!("{name} {}", version.as_ref()?)))
+            .collect();
+        let kind =
+            Some(site.environment).filter(|kind| *kind != Environment::Production).map(capitalised);
+        let free = Link::new(
+            if site.free { "Deactivate" } else { "Free seat" },
+            format!("/activations/{}/free", site.id),
+        );
+        Row::new([
+            Value::text(site_name(site)).with(kind),
+            Value::or(report.version.as_ref(), "Unknown")
+                .with(report.channel.as_ref().filter(|name| *name != "stable")),
+            Value::or(Some(software.join(", ")).filter(|text| !text.is_empty()), "Unknown"),
+            if site.free {
+                Value::badge("free", Tone::Info)
+            } else {
+                Value::badge("seat", Tone::Plain)
+            },
+            Value::time(site.last_seen_at, visit.now()),
+        ])
+        .link(free.danger())
+    });
+    let empty = "No site is using this key. Sites appear here once the customer enters it.";
+    let table = Table::new(&["Site", "Version", "Runs on", "Takes", "Last contact"], rows, empty);
+    Ok(Card::new("Sites").table(table.paged(visit, found.next_cursor.as_deref())))
+}
+
+/// The address as its owner writes it, beside the punycode that cannot be mistaken for another.
+pub fn site_name(site: &Activation) -> String {
+    let host = site.site.split(['/', ':']).next().unwrap_or_default();
+    match idna::domain_to_unicode(host) {
+        (unicode, Ok(())) if unicode != host => format!("{unicode} ({})", site.site),
+        _ => site.site.clone(),
+    }
+}
+
+fn refused(visit: &Visit, id: i64) -> Result<Card> {
+    let rows = visit.read(|tx| refusals::recent(tx, id))?.into_iter().map(|refusal| {
+        Row::new([
+            Value::time(refusal.last_at, visit.now())
+                .with((refusal.times > 1).then(|| plural(refusal.times, "time"))),
+            Value::text(refusal.site),
+            Value::text(refusal.message)
+                .with(Some(format!("{} on {}", refusal.code, refusal.route))),
+        ])
+    });
+    let table =
+        Table::new(&["When", "Site", "Why"], rows, "No request for this license has been refused.");
+    Ok(Card::new("Refused requests").table(table))
+}
+
+fn written_notes(visit: &Visit, id: i64) -> Result<Card> {
+    let rows: Vec<Row> = visit
+        .read(|tx| notes::of_license(tx, id))?
+        .into_iter()
+        .map(|note| {
+            Row::new([
+                Value::time(note.created_at, visit.now()),
+                Value::text(note.text),
+                audit::actor(&note.author),
+            ])
+        })
+        .collect();
+    let can_write = visit.may_follow(&format!("/licenses/{id}/notes"));
+    let list = (!rows.is_empty() || !can_write)
+        .then(|| Block::Table(Table::new(&["When", "Note", "By"], rows, "No notes.")));
+    let form =
+        Form { action: Some(format!("/licenses/{id}/notes")), cancel: None, ..note_form(visit)? };
+    Ok(Card::new("Notes").with(list).with(Block::Form(form)))
+}

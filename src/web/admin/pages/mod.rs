@@ -1,0 +1,48 @@
+//! Every page of the admin, and who may use it.
+
+mod account;
+mod artwork;
+mod audit;
+mod bulk;
+mod customers;
+mod dashboard;
+mod integration;
+mod license;
+mod license_forms;
+mod licenses;
+mod plans;
+mod products;
+mod releases;
+mod sign_in;
+mod team;
+mod tokens;
+
+use std::sync::LazyLock;
+
+use super::route::{Access, Route, page};
+use crate::platform::error::Error;
+
+/// Tried in order, so `/licenses/new` comes before `/licenses/{id}`.
+pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
+    let areas = [
+        sign_in::routes(),
+        dashboard::routes(),
+        products::routes(),
+        plans::routes(),
+        integration::routes(),
+        artwork::routes(),
+        releases::routes(),
+        licenses::routes(),
+        bulk::routes(),
+        license_forms::routes(),
+        license::routes(),
+        customers::routes(),
+        tokens::routes(),
+        audit::routes(),
+        team::routes(),
+        account::routes(),
+    ];
+    areas.into_iter().flatten().collect()
+});
+
+pub static UNKNOWN: Route = page("", Access::SignedIn, |_| Err(Error::not_found("page")));
