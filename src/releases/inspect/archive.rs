@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, BufWriter, Read};
 
 use unicode_normalization::UnicodeNormalization;
 use zip::result::ZipError;
@@ -10,6 +10,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::refuse;
+use super::structure::{self, Directory};
 use crate::platform::config::Limits;
 use crate::platform::error::{Error, Result};
 use crate::platform::files::{Draft, FileStore};
@@ -25,24 +26,32 @@ pub struct Archive {
     pub litter: Vec<String>,
     /// Whether a name was written in a way that WordPress would misread.
     pub odd_names: bool,
+    /// Whether it is written in a form that some hosts' PHP refuses to open.
+    pub odd_structure: bool,
 }
 
 impl Archive {
-    pub fn open(mut file: File, limits: &Limits) -> Result<Self> {
-        let (count, directory_bytes) = declared_directory(&mut file)?;
+    pub fn open(file: File, limits: &Limits) -> Result<Self> {
+        let Directory { entries: count, bytes: directory_bytes, is_plain } =
+            Directory::of(&file)?.ok_or_else(|| damaged("its list of entries is missing"))?;
         let max = limits.max_entries;
         if count > max || directory_bytes > max.saturating_mul(DIRECTORY_BYTES_PER_ENTRY) + 65_536 {
             return Err(refuse(format!("The zip lists more than the limit of {max} entries.")));
         }
-        let zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+        let zip = ZipArchive::new(BufReader::new(file.try_clone()?)).map_err(damaged)?;
         // This is also how a zip that was cut short looks, when it holds another zip.
         if zip.offset() != 0 {
             return Err(damaged("there is other data before its first entry"));
         }
-        let mut archive =
-            Self { zip, entries: BTreeMap::new(), litter: Vec::new(), odd_names: false };
+        let mut archive = Self {
+            zip,
+            entries: BTreeMap::new(),
+            litter: Vec::new(),
+            odd_names: false,
+            odd_structure: !is_plain,
+        };
         for index in 0..archive.zip.len() {
-            archive.admit(index)?;
+            archive.admit(index, &file)?;
         }
         if archive.zip.has_duplicate_names() || archive.zip.len() as u64 != count {
             return Err(refuse("The zip holds two entries with the same name."));
@@ -51,7 +60,7 @@ impl Archive {
         Ok(archive)
     }
 
-    fn admit(&mut self, index: usize) -> Result<()> {
+    fn admit(&mut self, index: usize, file: &File) -> Result<()> {
         let entry = self.zip.by_index_raw(index).map_err(damaged)?;
         // macOS and Linux write UTF-8 without saying so.
         let (written, is_utf8) = match str::from_utf8(entry.name_raw()) {
@@ -82,6 +91,9 @@ impl Archive {
             );
         }
         self.odd_names |= path != written || !is_utf8;
+        self.odd_structure |=
+            !structure::is_plain_entry(file, entry.header_start(), entry.central_header_start())
+                .map_err(damaged)?;
         if !path.is_empty() && self.entries.insert(path, index).is_some() {
             return refuse_entry("is in the zip twice.");
         }
@@ -204,33 +216,4 @@ fn is_litter(path: &str) -> bool {
     path.split('/').any(|segment| {
         segment.starts_with("._") || NAMES.iter().any(|name| name.eq_ignore_ascii_case(segment))
     })
-}
-
-/// How many entries the zip says it has, and how long their list is: known before any is loaded.
-fn declared_directory(file: &mut File) -> Result<(u64, u64)> {
-    const END: &[u8] = b"PK\x05\x06";
-    const END_64: &[u8] = b"PK\x06\x06";
-    const LOCATOR_64: &[u8] = b"PK\x06\x07";
-    // The end record, its longest comment, and the two Zip64 records before it.
-    let start = file.metadata()?.len().saturating_sub(22 + 65_535 + 20 + 56);
-    let mut tail = Vec::new();
-    file.seek(SeekFrom::Start(start))?;
-    file.read_to_end(&mut tail)?;
-    file.rewind()?;
-
-    let last = |mark: &[u8], within: &[u8]| within.windows(4).rposition(|bytes| bytes == mark);
-    let number = |at: usize, bytes: usize| {
-        let little_endian = tail.get(at..at + bytes)?.iter().rev();
-        Some(little_endian.fold(0, |number, byte| number << 8 | u64::from(*byte)))
-    };
-    let read = || {
-        let end = last(END, &tail)?;
-        let zip64 = end.checked_sub(20).is_some_and(|at| tail[at..].starts_with(LOCATOR_64));
-        if zip64 {
-            let end = last(END_64, &tail[..end])?;
-            return number(end + 32, 8).zip(number(end + 40, 8));
-        }
-        number(end + 10, 2).zip(number(end + 12, 4))
-    };
-    read().ok_or_else(|| damaged("its list of entries is missing"))
 }

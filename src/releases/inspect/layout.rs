@@ -99,6 +99,11 @@ impl Layout {
         if archive.odd_names {
             reasons.push("Entry names were rewritten with forward slashes, in UTF-8.".to_owned());
         }
+        if archive.odd_structure {
+            let form = "Zip64, padding, or headers that disagree";
+            reasons
+                .push(format!("The zip was repacked: not every host's PHP opens one with {form}."));
+        }
         if reasons.is_empty() {
             return None;
         }

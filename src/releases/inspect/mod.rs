@@ -5,6 +5,7 @@ mod headers;
 mod layout;
 pub mod markup;
 mod readme;
+mod structure;
 mod text;
 
 use archive::Archive;
