@@ -24,6 +24,11 @@ const TAGS: [&str; 16] = [
     "h3",
     "h4",
 ];
+/// Left open, as in "Fix the <style> tag", each of these takes all that follows for its content.
+const ENGULFING: [&str; 13] = [
+    "script", "style", "iframe", "textarea", "title", "template", "select", "noscript", "noembed",
+    "noframes", "xmp", "svg", "math",
+];
 /// wordpress.org stops at 5,000 words. Every update check carries each section.
 const MAX_SECTION_BYTES: usize = 32 * 1024;
 const MAX_NOTICE_CHARS: usize = 1000;
@@ -57,7 +62,11 @@ fn render(markdown: &str) -> String {
     let markdown = from_readme_dialect(shortened(markdown));
     // Only h3 and h4 are kept, so the other levels move to the nearest.
     let kept = |level: HeadingLevel| level.clamp(HeadingLevel::H3, HeadingLevel::H4);
+    let lower_case = markdown.to_ascii_lowercase();
     let events = Parser::new(&markdown).map(|event| match event {
+        Event::Html(html) | Event::InlineHtml(html) if engulfs(&html, &lower_case) => {
+            Event::Text(html)
+        }
         Event::Start(Tag::Heading { level, id, classes, attrs }) => {
             Event::Start(Tag::Heading { level: kept(level), id, classes, attrs })
         }
@@ -86,7 +95,7 @@ fn from_readme_dialect(text: &str) -> String {
     let (mut at, mut fenced) = (0, false);
     while let Some(line) = lines.get(at) {
         let trimmed = line.trim();
-        fenced ^= trimmed.starts_with("```");
+        fenced = is_fenced(fenced, line);
         if !fenced && let Some(length) = code_block(&lines[at..]) {
             let code = lines[at..at + length].join("\n");
             out.push(format!("~~~~\n{}\n~~~~", code.trim().trim_matches('`').trim_matches('\n')));
@@ -96,11 +105,40 @@ fn from_readme_dialect(text: &str) -> String {
         let title = trimmed.strip_prefix('=').and_then(|rest| rest.strip_suffix('='));
         out.push(match title.map(|title| title.trim_matches(['=', ' ', '\t', '\u{a0}'])) {
             Some(title) if !fenced && !title.is_empty() => format!("\n#### {title}\n"),
-            _ => (*line).to_owned(),
+            _ if fenced => (*line).to_owned(),
+            _ => with_plain_bullet(line),
         });
         at += 1;
     }
     out.join("\n")
+}
+
+/// Whether a block of code between triple backticks is open after this line.
+pub fn is_fenced(was: bool, line: &str) -> bool {
+    match line.trim_start().strip_prefix("```") {
+        // With more backticks on it, the line holds a span of code and opens nothing.
+        Some(rest) if !rest.trim_start_matches('`').contains('`') => !was,
+        _ => was,
+    }
+}
+
+/// Word processors and web pages leave `•` and no-break spaces where a list's marks were.
+fn with_plain_bullet(line: &str) -> String {
+    let (indent, rest) = line.split_at(line.len() - line.trim_start().len());
+    let item = rest.strip_prefix(['*', '-', '+']).and_then(|rest| rest.strip_prefix('\u{a0}'));
+    match item.or(rest.strip_prefix('•')) {
+        Some(item) => format!("{indent}* {}", item.trim_start()),
+        None => line.to_owned(),
+    }
+}
+
+/// Whether this HTML opens one of [`ENGULFING`] that nothing in the section closes.
+fn engulfs(html: &str, lower_case_section: &str) -> bool {
+    html.to_ascii_lowercase().split('<').skip(1).any(|tag| {
+        let name = tag.split(|c: char| c.is_whitespace() || "/>".contains(c)).next();
+        name.filter(|name| ENGULFING.contains(name))
+            .is_some_and(|name| !lower_case_section.contains(&format!("</{name}")))
+    })
 }
 
 /// How many of these lines a backtick span covers, if it opens the first and closes the last.

@@ -35,9 +35,12 @@ impl Readme {
         readme.read_headers(&mut lines);
         let (mut section, mut fenced) = (None, false);
         for line in lines {
-            fenced ^= line.trim_start().starts_with("```");
+            fenced = markup::is_fenced(fenced, line);
             let mut text = format!("{line}\n");
-            if let Some(title) = section_title(line).filter(|_| !fenced) {
+            // In code, `## x` is a comment. But a block left open must not hide the changelog.
+            let counts = |title: &&str| !fenced || section_key(title).is_some();
+            if let Some(title) = section_title(line).filter(counts) {
+                fenced = false;
                 let key = section_key(title);
                 // A readme.md often gives each version a heading of the second level.
                 let is_entry = matches!(section, Some("changelog" | "upgrade_notice"))

@@ -13,9 +13,22 @@ pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
             (encoding.decode(bytes).0.into_owned(), Some(encoding.name()))
         }
     };
-    let text = text.replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n");
+    // Converting a file to Windows line ends a second time doubles each CR.
+    let text = text.replace("\r\r\n", "\n").replace("\r\n", "\n");
+    let text = text.replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n");
     let printable = |c: &char| matches!(c, '\n' | '\t') || !(c.is_control() || *c == '\u{feff}');
-    (text.chars().filter(printable).nfc().collect(), guessed)
+    (without_colours(&text).chars().filter(printable).nfc().collect(), guessed)
+}
+
+/// A changelog that a tool printed into the file may carry a terminal's colour codes.
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split("\u{1b}[");
+    let first = pieces.next().unwrap_or_default();
+    let rest = pieces.map(|piece| {
+        let after_numbers = piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+        after_numbers.strip_prefix(['m', 'K']).unwrap_or(piece)
+    });
+    [first].into_iter().chain(rest).collect()
 }
 
 fn unicode(bytes: &[u8]) -> Option<String> {
