@@ -15,6 +15,8 @@ use crate::web::request::bad_request;
 
 type Text<'a> = Option<Cow<'a, str>>;
 
+const FLAGS: [&str; 3] = ["multisite", "count_activation", "signs_requests"];
+
 /// Every field is optional, and others are ignored. Numbers and booleans are read as their text.
 #[derive(Default, ToSchema)]
 #[schema(as = SiteRequest)]
@@ -179,6 +181,8 @@ impl<'de> Visitor<'de> for &mut Body<'de> {
             let nested = value.get().starts_with(['[', '{']);
             *field = match value.get() {
                 "null" => None,
+                // PHP's way to say that it has no value. As text it would name a site "false".
+                "false" if !FLAGS.contains(&&*name) => None,
                 _ if nested => None,
                 quoted if quoted.starts_with('"') => {
                     Some(Borrowed::deserialize(value).map_err(serde::de::Error::custom)?.0)
