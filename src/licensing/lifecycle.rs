@@ -79,8 +79,12 @@ pub fn update(tx: &mut Tx, id: i64, changes: LicenseChanges) -> Result<Described
         (None, true) => None,
         (None, false) => before.own_limit,
     };
+    // A trial's end must not become the end of the lifetime license that was bought.
+    let bought_for_good = before.trial
+        && changes.trial == Some(false)
+        && plans::get(tx, before.plan_id)?.terms.billing_cycle.term().is_none();
     let after = Standing {
-        expires_on: changes.expires_at.unwrap_or(before.expires_on),
+        expires_on: changes.expires_at.unwrap_or(before.expires_on.filter(|_| !bought_for_good)),
         support_ends_on: changes.support_ends_at.unwrap_or(before.support_ends_on),
         trial: changes.trial.unwrap_or(before.trial),
         own_limit,
