@@ -59,6 +59,10 @@ impl Operation {
         parameters.any(|parameter| parameter["in"] == "query" && parameter["name"] == name)
     }
 
+    pub fn takes_body(&self) -> bool {
+        self.body.get("requestBody").is_some()
+    }
+
     pub fn json_body<B: ToSchema>(mut self) -> Self {
         let schema = self.schema::<B>();
         let required = json!(B::schema())["required"].is_array();
@@ -76,6 +80,12 @@ impl Operation {
         }
         let content = json!({ "application/json": { "schema": self.schema::<R>() } });
         self.response(status.as_str(), status.canonical_reason().unwrap_or_default(), content)
+    }
+
+    /// Describes what a `Page` or an `Envelope` wraps: they only refer to it by name.
+    pub fn carrying<T: ToSchema>(mut self) -> Self {
+        self.schema::<T>();
+        self
     }
 
     pub fn answers_file(self, media_type: &str) -> Self {

@@ -7,8 +7,8 @@ use actix_web::http::header::AUTHORIZATION;
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::{IntoParams, ToSchema};
 
@@ -17,7 +17,7 @@ use crate::accounts::scope::Scope;
 use crate::accounts::tokens::{self, Token};
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::files::Draft;
-use crate::platform::paging::Paging;
+use crate::platform::paging::{Page, Paging};
 use crate::platform::{Actor, Tx};
 use crate::web::failure::{self, Problem};
 use crate::web::openapi::Operation;
@@ -53,7 +53,7 @@ impl Call {
         }
         let value: Value = match text.trim() {
             // PHP encodes an empty map as `[]`.
-            "" | "[]" => json!({}),
+            "" | "[]" | "null" => json!({}),
             text => serde_json::from_str(text)
                 .map_err(|error| bad_request(format!("The body is not JSON: {error}.")))?,
         };
@@ -66,6 +66,11 @@ impl Call {
         serde_path_to_error::deserialize(value).map_err(misread)
     }
 }
+
+/// The body of a call that takes none. A field that was passed over would look as if it had worked.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NoFields {}
 
 /// The part of a request that runs in its transaction, and gives the answer's body.
 pub type Work<'a> = Box<dyn FnOnce(&mut Tx) -> Result<Vec<u8>> + 'a>;
@@ -130,6 +135,14 @@ impl Route {
         self.finish::<R>(Handler::Plain(Box::new(plain)))
     }
 
+    pub fn to_page<R>(self, handle: fn(&mut Tx, &Call) -> Result<Page<R>>) -> Endpoint
+    where
+        R: Serialize + ToSchema + 'static,
+        Page<R>: ToSchema,
+    {
+        Self(self.0.carrying::<R>(), self.1, self.2).to(handle)
+    }
+
     pub fn with_json<B, R>(self, handle: fn(&mut Tx, &Call, B) -> Result<R>) -> Endpoint
     where
         B: DeserializeOwned + ToSchema + 'static,
@@ -188,6 +201,9 @@ impl Endpoint {
             Handler::Plain(_) => {
                 let body = Bounded::of(&request, payload, store.limits.max_api_body, &store)?;
                 call.body = body.bytes().await?;
+                if !self.operation.takes_body() {
+                    call.json::<NoFields>()?;
+                }
             }
         }
         let key = header(&request, "idempotency-key").filter(|_| request.method() == Method::POST);

@@ -70,7 +70,7 @@ pub fn endpoints() -> Vec<Endpoint> {
         route.created().query::<UploadOptions>().with_zip::<ReleaseView>(upload)
     };
     vec![
-        route(Method::GET, OF_PRODUCT, ReleasesRead, "List releases, highest first").to(
+        route(Method::GET, OF_PRODUCT, ReleasesRead, "List releases, highest first").to_page(
             |tx, call| {
                 let id = product_id(tx, call)?;
                 let all = records::of_product(tx, id)?.into_iter().map(|found| view(tx, found));
