@@ -8,7 +8,7 @@ use clap::builder::BoolishValueParser;
 use clap::{Args, Subcommand};
 use indicatif::{ProgressBar, ProgressStyle};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use reqwest::blocking::{Body, Client, RequestBuilder};
+use reqwest::blocking::{Body, Client, RequestBuilder, Response};
 use reqwest::redirect::Policy;
 use serde::Deserialize;
 
@@ -104,6 +104,7 @@ impl Publish {
             self.request()?.body(Body::sized(progress.wrap_read(file), metadata.len())).send();
         progress.finish_and_clear();
 
+        let sent = sent.or_else(|error| self.early_refusal(&error, metadata.len()).ok_or(error));
         let response = sent.map_err(|error| {
             let causes =
                 std::iter::successors(Some(&error as &dyn std::error::Error), |e| e.source());
@@ -118,6 +119,18 @@ impl Publish {
             return response.json().map_err(stranger);
         }
         Err(Error::internal(response.json::<Problem>().map_err(stranger)?.detail))
+    }
+
+    /// A server that refuses the token or the size hangs up while we are still sending, and its
+    /// answer is lost. The same headers without the zip get that answer again.
+    fn early_refusal(&self, error: &reqwest::Error, size: u64) -> Option<Response> {
+        if error.is_connect() {
+            return None;
+        }
+        let headers_only = self.request().ok()?.header("Content-Length", size);
+        let response = headers_only.timeout(Duration::from_secs(10)).send().ok()?;
+        Some(response)
+            .filter(|response| [401, 403, 413, 422, 429].contains(&response.status().as_u16()))
     }
 
     fn request(&self) -> Result<RequestBuilder> {
