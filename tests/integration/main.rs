@@ -3,6 +3,13 @@
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod admin;
-mod journey;
+mod api;
+mod commands;
+mod limits;
+mod packages;
 mod production;
+mod schema;
+mod secrets;
+mod shapes;
+mod site;
 mod support;
