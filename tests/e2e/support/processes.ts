@@ -89,6 +89,10 @@ export class Program {
     }
   }
 
+  printed(): string {
+    return this.output.stdout;
+  }
+
   async stop(): Promise<void> {
     this.child.kill('SIGTERM');
     await this.end(5_000);

@@ -103,6 +103,11 @@ export class Server {
     }
   }
 
+  /** What the server has written to standard output. */
+  printed(): string {
+    return this.program.printed();
+  }
+
   /** Runs a local command, such as `admin create`, on this server's data and returns what it prints. */
   command(args: string[], input = ''): Promise<string> {
     return run(binary(), [...args, '--data-dir', this.dataDir], input);
