@@ -21,7 +21,7 @@ struct CreatedToken {
 pub fn endpoints() -> Vec<Endpoint> {
     vec![
         route(Method::GET, "/tokens", All, "List API tokens")
-            .to_page(|tx, _| tokens::list(tx).map(Page::whole)),
+            .listing(|tx, _| tokens::list(tx).map(Page::whole)),
         route(Method::POST, "/tokens", All, "Create an API token").created().with_json(
             |tx, _, new| {
                 tokens::create(tx, new).map(|(record, token)| CreatedToken { token, record })
@@ -33,6 +33,6 @@ pub fn endpoints() -> Vec<Endpoint> {
         route(Method::GET, "/audit-log", AuditRead, "List changes, newest first")
             .query::<audit::Filter>()
             .query::<Paging>()
-            .to_page(|tx, call| audit::list(tx, &call.query.read()?, &call.paging()?)),
+            .listing(|tx, call| audit::list(tx, &call.query.read()?, &call.paging()?)),
     ]
 }

@@ -12,7 +12,7 @@ pub fn endpoints() -> Vec<Endpoint> {
         route(Method::GET, "/customers", LicensesRead, "List and search customers")
             .query::<CustomerFilter>()
             .query::<Paging>()
-            .to_page(|tx, call| customers::list(tx, &call.query.read()?, &call.paging()?)),
+            .listing(|tx, call| customers::list(tx, &call.query.read()?, &call.paging()?)),
         route(Method::POST, "/customers", LicensesWrite, "Create a customer")
             .created()
             .with_json(|tx, _, new| customers::create(tx, new)),

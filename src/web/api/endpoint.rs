@@ -135,7 +135,7 @@ impl Route {
         self.finish::<R>(Handler::Plain(Box::new(plain)))
     }
 
-    pub fn to_page<R>(self, handle: fn(&mut Tx, &Call) -> Result<Page<R>>) -> Endpoint
+    pub fn listing<R>(self, handle: fn(&mut Tx, &Call) -> Result<Page<R>>) -> Endpoint
     where
         R: Serialize + ToSchema + 'static,
         Page<R>: ToSchema,
@@ -156,7 +156,7 @@ impl Route {
         self.file_body("application/zip").finish::<R>(Handler::Upload(handle))
     }
 
-    pub fn to_zip(self, handle: fn(&mut Tx, &Call) -> Result<(String, String)>) -> Endpoint {
+    pub fn sending_zip(self, handle: fn(&mut Tx, &Call) -> Result<(String, String)>) -> Endpoint {
         let Self(operation, scope, status) = self;
         let operation = operation.answers_file("application/zip");
         Endpoint { operation, scope, status, handler: Handler::Zip(handle) }

@@ -50,7 +50,7 @@ pub fn endpoints() -> Vec<Endpoint> {
         route(Method::GET, "/licenses", LicensesRead, "List and search licenses")
             .query::<LicenseFilter>()
             .query::<Paging>()
-            .to_page(|tx, call| {
+            .listing(|tx, call| {
                 Ok(search::list(tx, &call.query.read()?, &call.paging()?)?.map(view))
             }),
         action("/licenses", "Issue a license")
@@ -76,11 +76,11 @@ pub fn endpoints() -> Vec<Endpoint> {
             .with_json(|tx, call, body| lifecycle::rekey(tx, call.parsed("id")?, body).map(view)),
         route(Method::GET, "/licenses/{id}/activations", LicensesRead, "List live activations")
             .query::<Paging>()
-            .to_page(|tx, call| {
+            .listing(|tx, call| {
                 existing(tx, call).and_then(|id| activations::live(tx, id, &call.paging()?))
             }),
         route(Method::GET, "/licenses/{id}/refusals", LicensesRead, "List recent refused requests")
-            .to_page(|tx, call| {
+            .listing(|tx, call| {
                 existing(tx, call).and_then(|id| refusals::recent(tx, id)).map(Page::whole)
             }),
         route(Method::DELETE, "/activations/{id}", LicensesWrite, "Free a site's seat")

@@ -65,7 +65,7 @@ pub fn endpoints() -> Vec<Endpoint> {
     const RETIRE: &str = "/products/{product}/signing-keys/{key_id}/retire";
     const ARTWORK: &str = "/products/{product}/artwork/{slot}";
     vec![
-        route(Method::GET, "/products", CatalogRead, "List products").to_page(|tx, call| {
+        route(Method::GET, "/products", CatalogRead, "List products").listing(|tx, call| {
             let all = products::all(tx)?.into_iter().map(|product| view(tx, call, product.id));
             Ok(Page::whole(all.collect::<Result<Vec<_>>>()?))
         }),
@@ -83,7 +83,7 @@ pub fn endpoints() -> Vec<Endpoint> {
                 view(tx, call, id)
             },
         ),
-        route(Method::GET, PLANS, CatalogRead, "List a product's plans").to_page(|tx, call| {
+        route(Method::GET, PLANS, CatalogRead, "List a product's plans").listing(|tx, call| {
             let id = product_id(tx, call)?;
             let all = plans::of_product(tx, id)?.into_iter().map(|plan| plan_view(tx, plan));
             Ok(Page::whole(all.collect::<Result<Vec<_>>>()?))
@@ -101,7 +101,7 @@ pub fn endpoints() -> Vec<Endpoint> {
                 plans::update(tx, call.path("uuid"), changes).and_then(|plan| plan_view(tx, plan))
             },
         ),
-        route(Method::GET, KEYS, CatalogRead, "List signing keys, oldest first").to_page(
+        route(Method::GET, KEYS, CatalogRead, "List signing keys, oldest first").listing(
             |tx, call| {
                 let id = product_id(tx, call)?;
                 Ok(Page::whole(signing::all(tx, id)?).map(key_view))

@@ -70,7 +70,7 @@ pub fn endpoints() -> Vec<Endpoint> {
         route.created().query::<UploadOptions>().with_zip::<ReleaseView>(upload)
     };
     vec![
-        route(Method::GET, OF_PRODUCT, ReleasesRead, "List releases, highest first").to_page(
+        route(Method::GET, OF_PRODUCT, ReleasesRead, "List releases, highest first").listing(
             |tx, call| {
                 let id = product_id(tx, call)?;
                 let all = records::of_product(tx, id)?.into_iter().map(|found| view(tx, found));
@@ -94,7 +94,7 @@ pub fn endpoints() -> Vec<Endpoint> {
             .to(|tx, call| act(tx, call, lifecycle::withdraw)),
         route(Method::GET, "/releases/{uuid}/package", ReleasesRead, "Download the zip as stored")
             .query::<WhichPackage>()
-            .to_zip(package),
+            .sending_zip(package),
     ]
 }
 
