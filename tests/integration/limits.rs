@@ -71,7 +71,8 @@ fn a_zip_that_understates_its_size_is_refused() {
 fn thirty_wrong_guesses_stop_further_keys_for_the_minute_but_no_valid_token() {
     let shop = Shop::open();
     shop.publish("2.0", "");
-    let site = (0..35).map(|_| shop.activated("shop.example")).last().unwrap();
+    // Right keys are no guesses, however many.
+    let [.., site] = [(); 35].map(|()| shop.activated("shop.example"));
     let stranger = Site { token: "wrong".into(), ..site.clone() };
     for number in 0..15 {
         // Without a configured proxy, this header is hearsay.
