@@ -123,8 +123,8 @@ mod postgres {
 mod postgres {
     const MISSING: &str = "LICENZO_TEST_POSTGRES needs `--features postgres`";
 
-    pub fn execute(_: &str, _: &str) -> Result<(), &'static str> {
-        Err(MISSING)
+    pub fn execute(_: &str, _: &str) -> Result<(), String> {
+        Err(MISSING.into())
     }
 
     pub(super) fn query(_: &str, _: &str) -> Vec<super::Row> {
