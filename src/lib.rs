@@ -11,6 +11,9 @@ mod catalog;
 mod cli;
 mod insights;
 mod licensing;
+mod operations;
+#[cfg(test)]
+mod parser_properties;
 mod platform;
 mod releases;
 mod server;

@@ -9,7 +9,7 @@ use crate::platform::Tx;
 use crate::platform::db::schema::artwork;
 use crate::platform::db::text_enum;
 use crate::platform::error::{Error, Result};
-use crate::platform::files::FileStore;
+use crate::platform::files::{self, FileStore};
 
 text_enum! {
     pub enum Slot {
@@ -84,14 +84,17 @@ pub fn set(
     if slot == Slot::IconSvg && format != Format::Svg {
         return Err(Error::invalid("image", "This slot takes an SVG image."));
     }
+    let mut draft = files.draft(bytes)?;
+    // Before the product is locked, so that a slow bucket holds up no other change to it.
+    files.send_ahead(&mut draft, files::UNNAMED)?;
     products::edit(tx, product_id)?;
-    let draft = files.draft(bytes)?;
     queries::delete_artwork(tx.conn, product_id, slot)?;
     queries::insert_artwork(
         tx.conn,
         &Artwork { product_id, slot, sha256: draft.sha256.clone(), format },
     )?;
     audit::record(tx, "artwork.set", (Subject::Product, product_id), json!({ "slot": slot }))?;
+    files::lock(tx.conn, &draft.sha256)?;
     files.keep(draft)
 }
 

@@ -1,8 +1,12 @@
 //! The command line.
 
 mod admin;
+mod backup;
+mod doctor;
 mod logging;
+mod move_to_postgres;
 mod release;
+mod restore;
 mod serve;
 mod token;
 
@@ -37,6 +41,14 @@ enum Command {
     /// Releases, on a running server
     #[command(subcommand)]
     Release(release::Command),
+    /// Write the whole store to one file, while it is served
+    Backup(backup::Backup),
+    /// Bring a backup back, into an empty folder or database
+    Restore(restore::Restore),
+    /// Check the set-up and the data
+    Doctor(doctor::Doctor),
+    /// Copy a SQLite store into an empty PostgreSQL database
+    MoveToPostgres(move_to_postgres::MoveToPostgres),
 }
 
 /// Runs the command that the process's arguments name.
@@ -46,6 +58,10 @@ pub fn run() -> ExitCode {
         Command::Token(command) => command.run(),
         Command::Admin(command) => command.run(),
         Command::Release(command) => command.run(),
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
+        Command::Doctor(command) => command.run(),
+        Command::MoveToPostgres(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -69,4 +85,10 @@ fn with_command(mut arguments: Vec<OsString>) -> Vec<OsString> {
 /// Like `println!`, but a closed pipe is an error rather than a panic.
 fn say(line: impl std::fmt::Display) -> Result<()> {
     Ok(writeln!(std::io::stdout(), "{line}")?)
+}
+
+/// Lets a server on the same machine have the processor first.
+fn yield_to_requests() {
+    // The work is just as good at the usual priority.
+    let _ = rustix::process::nice(19);
 }

@@ -2,6 +2,7 @@
 
 use clap::Args;
 use futures_util::future::select;
+use rustix::process::Signal;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::logging::LogOptions;
@@ -28,6 +29,8 @@ impl Serve {
         let listen = |kind| runtime.block_on(async { signal(kind) });
         let mut terminate = listen(SignalKind::terminate())?;
         let mut interrupt = listen(SignalKind::interrupt())?;
+        // Unheard, a limit on file size would end the process rather than fail the one write.
+        let _file_too_large = listen(SignalKind::from_raw(Signal::XFSZ.as_raw()))?;
 
         let server = Server::with_options(self.options, Clock::system())?;
         tracing::info!(address = %server.address(), version = env!("CARGO_PKG_VERSION"), "serving");

@@ -15,6 +15,9 @@ use crate::platform::clock::Timestamp;
 use crate::platform::error::{Code, Context, Error, Result};
 use crate::platform::secrets::Purpose;
 
+/// Where in the data folder the memory is saved.
+pub const FILE_NAME: &str = "nonces.bin";
+
 const SHARDS: usize = 256;
 /// Nonces are forgotten in generations this many seconds apart.
 const GENERATION: i64 = 150;
@@ -71,18 +74,47 @@ impl Nonces {
     /// Takes back what [`Self::save`] wrote.
     pub fn restore(&self, file: &Path, now: Timestamp) -> Result<()> {
         let Self::InMemory { shards, .. } = self else { return Ok(()) };
-        let mut saved = match File::open(file) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-            opened => BufReader::new(opened.context(file.display())?),
-        };
-        let mut pair = [[0; 8]; 2];
-        while saved.read_exact(pair.as_flattened_mut()).is_ok() {
-            let [expiry, digest] = pair.map(i64::from_be_bytes);
-            if expiry > now.0 {
-                shards[digest as usize % SHARDS].lock().entry(expiry).or_default().insert(digest);
-            }
+        each_saved(file, now, |expiry, digest| {
+            shards[digest as usize % SHARDS].lock().entry(expiry).or_default().insert(digest);
+            Ok(())
+        })
+    }
+
+    /// How many are in memory, where they are kept there.
+    pub fn held(&self) -> usize {
+        let Self::InMemory { shards, .. } = self else { return 0 };
+        shards.iter().map(|shard| shard.lock().values().map(HashSet::len).sum::<usize>()).sum()
+    }
+}
+
+/// Puts what [`Nonces::save`] wrote into the table, for a store that moves to PostgreSQL.
+#[cfg(feature = "postgres")]
+pub fn hand_over(conn: &mut crate::platform::db::Conn, file: &Path, now: Timestamp) -> Result<()> {
+    each_saved(file, now, |expiry, digest| {
+        queries::nonces::insert(conn, digest, Timestamp(expiry)).map(drop)
+    })
+}
+
+/// Calls `take` with the expiry and digest of each saved nonce that is still to be refused.
+fn each_saved(
+    file: &Path,
+    now: Timestamp,
+    mut take: impl FnMut(i64, i64) -> Result<()>,
+) -> Result<()> {
+    let mut saved = match File::open(file) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+        opened => BufReader::new(opened.context(file.display())?),
+    };
+    let mut pair = [[0; 8]; 2];
+    loop {
+        match saved.read_exact(pair.as_flattened_mut()) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => return Ok(()),
+            read => read.context(file.display())?,
         }
-        Ok(())
+        let [expiry, digest] = pair.map(i64::from_be_bytes);
+        if expiry > now.0 {
+            take(expiry, digest)?;
+        }
     }
 }
 

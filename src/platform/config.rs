@@ -7,6 +7,7 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use clap::Args;
+use clap::builder::BoolishValueParser;
 use ipnet::IpNet;
 use url::Url;
 
@@ -36,6 +37,42 @@ pub struct StoreOptions {
     /// File that holds the master key
     #[arg(long, env = "LICENZO_MASTER_KEY_FILE", value_name = "FILE")]
     pub master_key_file: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub s3: S3Options,
+}
+
+/// A bucket for packages and images, in place of the data folder.
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "S3 storage")]
+pub struct S3Options {
+    /// Bucket for packages and images, as NAME or NAME/PREFIX [default: the data folder]
+    #[arg(long, env = "LICENZO_S3_BUCKET", value_name = "BUCKET")]
+    pub s3_bucket: Option<String>,
+
+    /// Address of an S3-compatible service [default: Amazon S3]
+    #[arg(long, env = "LICENZO_S3_ENDPOINT", value_name = "URL", requires = "s3_bucket")]
+    pub s3_endpoint: Option<BaseUrl>,
+
+    /// The bucket's region
+    #[arg(long, env = "LICENZO_S3_REGION", default_value = "us-east-1", value_name = "REGION")]
+    pub s3_region: String,
+
+    /// Id of the access key
+    #[arg(long, env = "LICENZO_S3_ACCESS_KEY_ID", value_name = "ID", requires = "s3_bucket")]
+    pub s3_access_key_id: Option<String>,
+
+    /// Secret of the access key
+    #[arg(long, env = "LICENZO_S3_SECRET_KEY", hide_env_values = true, value_name = "SECRET")]
+    pub s3_secret_key: Option<String>,
+
+    /// File that holds that secret
+    #[arg(long, env = "LICENZO_S3_SECRET_KEY_FILE", value_name = "FILE")]
+    pub s3_secret_key_file: Option<PathBuf>,
+
+    /// Pass downloads through this server, for a bucket that sites cannot reach
+    #[arg(long, env = "LICENZO_S3_RELAY", value_parser = BoolishValueParser::new())]
+    pub s3_relay: bool,
 }
 
 impl StoreOptions {

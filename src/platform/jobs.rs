@@ -81,6 +81,12 @@ pub fn run_due(platform: &Platform, kinds: &[Recurring]) -> Result<()> {
     Ok(())
 }
 
+/// The kinds whose last run failed, each with its error.
+pub fn failing(tx: &mut Tx) -> Result<Vec<(String, Option<String>)>> {
+    let failed = jobs::table.filter(jobs::attempts.gt(0));
+    Ok(failed.select((jobs::kind, jobs::last_error)).order(jobs::id).load(tx.conn)?)
+}
+
 /// Of the nodes that saw the row due, only the first finds `run_at` unchanged.
 fn claim(conn: &mut Conn, row: &Due, now: Timestamp) -> Result<bool> {
     let unclaimed = jobs::table.find(row.id).filter(jobs::run_at.eq(row.run_at));

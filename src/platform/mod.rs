@@ -1,27 +1,28 @@
 //! What every feature stands on: configuration, time, the database, secrets, files and jobs.
 
+#[cfg(feature = "s3")]
+mod bucket;
 pub mod cache;
 pub mod clock;
 pub mod config;
 pub mod db;
 pub mod error;
 pub mod files;
+pub mod folder;
 pub mod input;
 pub mod jobs;
-mod master_key;
+pub mod master_key;
 pub mod paging;
 pub mod secrets;
 pub mod settings;
 pub mod throttle;
 
 use std::fmt;
-use std::fs::DirBuilder;
-use std::os::unix::fs::DirBuilderExt;
 
 use clock::{Clock, Day, Timestamp};
 use config::StoreOptions;
 use db::{Conn, Database};
-use error::{Context, Result};
+use error::Result;
 use files::FileStore;
 use secrets::Secrets;
 
@@ -71,19 +72,27 @@ impl Tx<'_> {
 impl Platform {
     /// Opens the store, creating and migrating it as needed. Safe beside a running server.
     pub fn open(options: &StoreOptions, clock: Clock) -> Result<Self> {
-        let folder = &options.data_dir;
-        DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(folder)
-            .context(format_args!("cannot create the data folder {}", folder.display()))?;
-        let db = Database::open(&options.database()?)?;
+        let db = open_database(options)?;
         let secrets = db.write(|conn| {
             db::migrate(conn)?;
             master_key::load(conn, options)
         })?;
         let files = FileStore::open(options)?;
         Ok(Self { db, secrets, files, clock })
+    }
+
+    /// Opens the store without changing it, since an older server may be serving it. `None` if
+    /// there is no store yet.
+    pub fn open_as_it_is(options: &StoreOptions, clock: Clock) -> Result<Option<Self>> {
+        if options.database()?.file().is_some_and(|file| !file.exists()) {
+            return Ok(None);
+        }
+        let db = open_database(options)?;
+        if db.read(db::tables)?.is_empty() {
+            return Ok(None);
+        }
+        let secrets = db.read(|conn| master_key::load(conn, options))?;
+        Ok(Some(Self { db, secrets, files: FileStore::open(options)?, clock }))
     }
 
     pub fn read<T>(&self, work: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
@@ -98,4 +107,11 @@ impl Platform {
     fn tx<'a>(&'a self, conn: &'a mut Conn, actor: &'a Actor) -> Tx<'a> {
         Tx { conn, secrets: &self.secrets, actor, now: self.clock.now() }
     }
+}
+
+fn open_database(options: &StoreOptions) -> Result<Database> {
+    folder::create(&options.data_dir)?;
+    let location = options.database()?;
+    location.file().map(folder::ensure_not_moved).transpose()?;
+    Database::open(&location)
 }

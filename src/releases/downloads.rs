@@ -46,6 +46,11 @@ fn ensure_published(status: ReleaseStatus) -> Result<()> {
     Err(Error::new(Code::ReleaseUnavailable, message))
 }
 
+/// What a link to a package ends in. WordPress names its temporary file after it.
+pub fn file_name(slug: &str) -> String {
+    format!("{slug}.zip")
+}
+
 /// A path segment that gives whoever holds it the package, for [`LINK_LIFETIME`].
 pub fn link(secrets: &Secrets, package_id: i64, now: Timestamp) -> String {
     sign(secrets, package_id, now.plus(LINK_LIFETIME).0)

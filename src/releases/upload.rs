@@ -7,14 +7,14 @@ use uuid::Uuid;
 
 use super::inspect::{self, Inspected};
 use super::records::{self, Package, Release, ReleaseStatus, WithPackages};
-use super::{channels, manifests, queries, version};
+use super::{channels, downloads, manifests, queries, version};
 use crate::accounts::audit::{self, Subject};
 use crate::catalog::products::{self, Product};
 use crate::catalog::{plans, signing};
 use crate::platform::config::Limits;
 use crate::platform::db::Json;
 use crate::platform::error::{Error, Result};
-use crate::platform::files::{Draft, FileStore};
+use crate::platform::files::{self, Draft, FileStore};
 use crate::platform::{Platform, Tx, input};
 
 #[derive(Default, Deserialize, IntoParams)]
@@ -58,7 +58,8 @@ pub fn prepare(
         None => inspect::recognise(&zip, limits, platform.read(products::all)?)?,
     };
     let stated = options.version.as_deref().map(str::trim);
-    let inspected = inspect::inspect(&platform.files, limits, &product, stated, zip)?;
+    let mut inspected = inspect::inspect(&platform.files, limits, &product, stated, zip)?;
+    platform.files.send_ahead(&mut inspected.zip, &downloads::file_name(&product.slug))?;
     Ok(Prepared {
         product_id: product.id,
         options: UploadOptions { channel, ..options },
@@ -110,6 +111,7 @@ pub fn store(tx: &mut Tx, files: &FileStore, prepared: Prepared) -> Result<WithP
         "sha256": package.sha256,
     });
     audit::record(tx, "release.uploaded", (Subject::Release, release.id), details)?;
+    files::lock(tx.conn, &package.sha256)?;
     files.keep(inspected.zip)?;
     records::find(tx, &release.uuid)
 }

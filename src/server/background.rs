@@ -1,4 +1,4 @@
-//! The threads behind the requests: one writes out what is kept in memory, one runs jobs.
+//! The threads behind the requests: they write out what is kept in memory, tidy, and run jobs.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crate::accounts::idempotency;
 use crate::licensing::nonces;
+use crate::operations::unused_files;
 use crate::platform::clock::{HOUR, MINUTE};
 use crate::platform::error::Result;
 use crate::platform::jobs::{self, Recurring};
@@ -15,7 +16,8 @@ use crate::web::{Store, admin};
 
 const TICK: Duration = Duration::from_secs(1);
 
-const JOBS: [Recurring; 2] = [
+const JOBS: [Recurring; 3] = [
+    Recurring { kind: "sweep_files", every_seconds: 6 * HOUR, run: unused_files::sweep },
     Recurring { kind: "sweep", every_seconds: HOUR, run: sweep },
     Recurring {
         kind: "sweep_nonces",
@@ -38,8 +40,12 @@ impl Background {
     pub fn start(store: &Arc<Store>) -> Result<Self> {
         store.platform.write(&Actor::System, |tx| jobs::schedule(tx, &all_jobs()))?;
         let threads = vec![
-            every_tick("write-behind", store, |store| flush(store).map(drop))?,
-            every_tick("jobs", store, |store| jobs::run_due(&store.platform, &all_jobs()))?,
+            every(TICK, "write-behind", store, |store| flush(store).map(drop))?,
+            // Not a job: each node has temporary files of its own.
+            every(Duration::from_mins(10), "tidy", store, |store| {
+                store.platform.files.sweep_scratch()
+            })?,
+            every(TICK, "jobs", store, |store| jobs::run_due(&store.platform, &all_jobs()))?,
         ];
         Ok(Self { store: Arc::clone(store), threads })
     }
@@ -56,14 +62,15 @@ impl Drop for Background {
     }
 }
 
-fn every_tick(
+fn every(
+    interval: Duration,
     name: &'static str,
     store: &Arc<Store>,
     work: fn(&Store) -> Result<()>,
 ) -> Result<(Sender<()>, JoinHandle<()>)> {
     let (store, (stop, stopped)) = (Arc::clone(store), mpsc::channel());
     let thread = thread::Builder::new().name(name.into()).spawn(move || {
-        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+        while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
             if let Err(error) = work(&store) {
                 tracing::error!(%error, "{name} failed");
             }
@@ -81,6 +88,5 @@ fn flush(store: &Store) -> Result<bool> {
 }
 
 fn sweep(platform: &Platform) -> Result<()> {
-    platform.write(&Actor::System, idempotency::sweep)?;
-    platform.files.sweep_scratch(Duration::from_hours(6))
+    platform.write(&Actor::System, idempotency::sweep)
 }

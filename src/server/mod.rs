@@ -2,29 +2,27 @@
 
 mod background;
 mod demo;
+mod listener;
 pub mod options;
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::net::{SocketAddr, TcpListener};
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
-use std::thread::{self, JoinHandle};
+use std::sync::Arc;
 
-use actix_web::dev::ServerHandle;
-use actix_web::{App, HttpServer};
 use clap::Parser;
 
 use crate::licensing::gate::Gate;
-use crate::platform::Platform;
+use crate::licensing::nonces;
 use crate::platform::clock::Clock;
-use crate::platform::error::{Context, Error, Result};
-use crate::web::{self, Store, admin, observe};
+use crate::platform::error::{Context, Result};
+use crate::platform::{Platform, folder};
+use crate::web::metrics::Metrics;
+use crate::web::{Store, admin};
 use background::Background;
+use listener::Listener;
 use options::ServeOptions;
-
-/// How long requests under way get to finish when the server stops.
-const DRAIN_SECONDS: u64 = 30;
 
 /// A server that runs until it is dropped. Dropping it finishes the requests under way and writes
 /// out what was still in memory.
@@ -32,7 +30,7 @@ pub struct Server {
     store: Arc<Store>,
     address: SocketAddr,
     pub(crate) notices: Vec<String>,
-    http: Option<(ServerHandle, JoinHandle<()>)>,
+    listeners: Vec<Listener>,
     background: Option<Background>,
     nonce_file: PathBuf,
     _sole_user: Option<File>,
@@ -54,11 +52,15 @@ impl Server {
     }
 
     pub(crate) fn with_options(options: ServeOptions, clock: Clock) -> Result<Self> {
-        let listener = TcpListener::bind(&options.listen)
-            .context(format_args!("cannot listen on {}", options.listen))?;
-        let address = listener.local_addr()?;
+        let bind = |address: &str| listener::bind(address, options.limits.patience());
+        let socket = bind(&options.listen)?;
+        let metrics_socket = options.metrics_listen.as_deref().map(bind).transpose()?;
+        let address = socket.local_addr()?;
         let platform = Platform::open(&options.store, clock)?;
-        let sole_user = platform.db.is_embedded().then(|| claim_folder(&options)).transpose()?;
+        // On SQLite, spent nonces are in this process's memory: a second server would accept them.
+        let claim =
+            || folder::claim(&options.store.data_dir).context("several nodes need PostgreSQL");
+        let sole_user = platform.db.is_embedded().then(claim).transpose()?;
         let public_url = options.public_url(address)?;
         let store = Arc::new(Store {
             admin: admin::Panel::new(&options.admin, &public_url),
@@ -70,7 +72,7 @@ impl Server {
             public_url,
             trusted_proxies: options.trusted_proxies.clone(),
         });
-        let nonce_file = options.store.data_dir.join("nonces.bin");
+        let nonce_file = options.store.data_dir.join(nonces::FILE_NAME);
         store.gate.nonces.restore(&nonce_file, store.platform.clock.now())?;
 
         let mut notices = vec![format!("Listening on http://{address}")];
@@ -78,9 +80,17 @@ impl Server {
             notices.push(demo::fill(&store)?);
         }
         notices.push(admin::welcome(&store)?);
+        let background = Background::start(&store)?;
+        let metrics = metrics_socket.is_some().then(Metrics::new).transpose()?;
+        let mut listeners =
+            vec![Listener::of_store(socket, &store, metrics.clone(), options.workers())?];
+        if let Some((socket, metrics)) = metrics_socket.zip(metrics) {
+            notices.insert(1, format!("Metrics at http://{}/metrics", socket.local_addr()?));
+            listeners.push(Listener::of_metrics(socket, &store, metrics)?);
+        }
         Ok(Self {
-            background: Some(Background::start(&store)?),
-            http: Some(listen(&store, listener, options.workers())?),
+            background: Some(background),
+            listeners,
             store,
             address,
             notices,
@@ -92,63 +102,10 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if let Some((handle, thread)) = self.http.take() {
-            // The command is sent at once; the thread ends when it has been carried out.
-            drop(handle.stop(true));
-            if thread.join().is_err() {
-                tracing::error!("the HTTP server panicked");
-            }
-        }
+        self.listeners.clear();
         drop(self.background.take());
         if let Err(error) = self.store.gate.nonces.save(&self.nonce_file) {
             tracing::error!(%error, "cannot save the spent nonces");
         }
     }
-}
-
-/// On SQLite, spent nonces are in this process's memory: a second server would accept them again.
-fn claim_folder(options: &ServeOptions) -> Result<File> {
-    let folder = &options.store.data_dir;
-    let lock = File::create(folder.join("serve.lock"))?;
-    match lock.try_lock() {
-        Err(std::fs::TryLockError::WouldBlock) => Err(Error::internal(format_args!(
-            "another server is using {}. Several nodes need PostgreSQL",
-            folder.display()
-        ))),
-        locked => Ok(locked.map(|()| lock).map_err(std::io::Error::from)?),
-    }
-}
-
-fn listen(
-    store: &Arc<Store>,
-    listener: TcpListener,
-    workers: usize,
-) -> Result<(ServerHandle, JoinHandle<()>)> {
-    let (store, patience) = (Arc::clone(store), store.limits.patience());
-    let app = move || {
-        let prefix = store.public_url.prefix().to_owned();
-        App::new()
-            .configure(|config| web::routes(config, &store))
-            .wrap_fn(move |request, service| observe::around(request, service, &prefix))
-    };
-    let (started, handle) = mpsc::channel();
-    let thread = thread::Builder::new().name("http".into()).spawn(move || {
-        let outcome = actix_web::rt::System::new().block_on(async {
-            let server = HttpServer::new(app)
-                .workers(workers)
-                .worker_max_blocking_threads(16)
-                .tcp_nodelay(true)
-                .client_request_timeout(patience)
-                .shutdown_timeout(DRAIN_SECONDS)
-                .disable_signals()
-                .listen(listener)?
-                .run();
-            drop(started.send(server.handle()));
-            server.await
-        });
-        if let Err(error) = outcome {
-            tracing::error!(%error, "the HTTP server failed");
-        }
-    })?;
-    Ok((handle.recv().map_err(|_| Error::internal("the HTTP server did not start"))?, thread))
 }

@@ -31,6 +31,10 @@ pub struct ServeOptions {
     )]
     pub trusted_proxies: Vec<IpNet>,
 
+    /// Address and port for Prometheus's /metrics; keep it private [default: none]
+    #[arg(long, env = "LICENZO_METRICS_LISTEN", value_name = "ADDRESS")]
+    pub metrics_listen: Option<String>,
+
     /// Threads that serve requests [default: one per core]
     #[arg(long, env = "LICENZO_WORKERS", value_name = "N")]
     workers: Option<NonZero<u8>>,

@@ -2,8 +2,11 @@
 
 pub mod admin;
 mod api;
+mod chunked;
 mod failure;
 mod files;
+mod health;
+pub mod metrics;
 pub mod observe;
 mod openapi;
 mod request;
@@ -11,15 +14,13 @@ mod site;
 
 use std::sync::Arc;
 
-use actix_web::HttpResponse;
 use actix_web::web::{self, ServiceConfig};
 use ipnet::IpNet;
-use serde_json::json;
 
 use crate::licensing::gate::Gate;
+use crate::platform::Platform;
 use crate::platform::config::{BaseUrl, Limits};
 use crate::platform::error::{Error, Result};
-use crate::platform::{Platform, settings};
 use crate::releases::downloads::Tally;
 use crate::releases::offers::Shelves;
 
@@ -55,18 +56,7 @@ pub fn routes(config: &mut ServiceConfig, store: &Arc<Store>) {
         .service(site::routes())
         .service(api::routes())
         .configure(|config| admin::routes(config, &store.admin))
-        .route(
-            "/healthz",
-            web::get().to(async || HttpResponse::Ok().json(json!({ "status": "ok" }))),
-        )
-        .route("/readyz", web::get().to(ready))
+        .route("/healthz", web::get().to(health::alive))
+        .route("/readyz", web::get().to(health::ready))
         .default_service(web::to(async || failure::problem(Error::not_found("route"))));
-}
-
-async fn ready(store: Shared) -> HttpResponse {
-    let probe = |store: &Store| store.platform.read(|tx| settings::get(tx.conn, "ready"));
-    match blocking(&store, probe).await {
-        Ok(_) => HttpResponse::Ok().json(json!({ "status": "ok" })),
-        Err(error) => failure::problem(Error::unavailable(error)),
-    }
 }

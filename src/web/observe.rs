@@ -1,5 +1,6 @@
-//! What happens around every request: its id, the headers of every answer, and the log line.
+//! What happens around every request: its id, the headers of every answer, the metrics and the log line.
 
+use std::rc::Rc;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -10,7 +11,9 @@ use actix_web::http::header::{CACHE_CONTROL, HeaderName, HeaderValue, X_CONTENT_
 use futures_util::TryFutureExt;
 use tracing::Level;
 
+use super::chunked::HeldBody;
 use super::failure::Logged;
+use super::metrics::Metrics;
 use crate::platform::secrets::random;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
@@ -23,6 +26,7 @@ pub fn around<S>(
     mut request: ServiceRequest,
     service: &S,
     prefix: &str,
+    metrics: Option<Rc<Metrics>>,
 ) -> impl Future<Output = Result<ServiceResponse, actix_web::Error>> + use<S>
 where
     S: Service<ServiceRequest, Response = ServiceResponse, Error = actix_web::Error>,
@@ -31,7 +35,11 @@ where
     if !prefix.is_empty() {
         strip_prefix(&mut request, prefix);
     }
+    let chunked = HeldBody::of(&mut request);
     service.call(request).map_ok(move |mut response| {
+        if let Some(metrics) = metrics {
+            metrics.record(&response, started.elapsed());
+        }
         let id = next_id();
         log(&response, &id, started);
         let headers = response.headers_mut();
@@ -42,7 +50,10 @@ where
         if !headers.contains_key(CACHE_CONTROL) {
             headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
         }
-        response
+        match chunked {
+            Some(body) => body.until_sent(response),
+            None => response,
+        }
     })
 }
 

@@ -6,6 +6,7 @@ use diesel::prelude::*;
 use diesel::sql_types::{BigInt, Text};
 
 use super::Conn;
+use crate::platform::error::Result;
 
 /// Holds one row until the transaction ends, while still letting other rows refer to it.
 pub fn lock_row(conn: &mut Conn, table: &'static str, id: i64) -> QueryResult<()> {
@@ -25,4 +26,34 @@ pub fn lock_name(conn: &mut Conn, name: &str) -> QueryResult<()> {
             .execute(conn)?;
     }
     Ok(())
+}
+
+/// The store's tables, as the database itself lists them.
+pub fn tables(conn: &mut Conn) -> Result<Vec<String>> {
+    let listing = match conn {
+        Conn::Sqlite(_) => {
+            "SELECT name AS text FROM sqlite_schema
+             WHERE type = 'table' AND substr(name, 1, 7) <> 'sqlite_'"
+        }
+        #[cfg(feature = "postgres")]
+        Conn::Postgres(_) => {
+            "SELECT tablename::text AS text FROM pg_tables WHERE schemaname = current_schema()"
+        }
+    };
+    let mut tables = texts(conn, listing)?;
+    tables.retain(|table| table != "__diesel_schema_migrations");
+    tables.sort();
+    Ok(tables)
+}
+
+#[derive(QueryableByName)]
+pub(super) struct TextRow {
+    #[diesel(sql_type = Text)]
+    pub text: String,
+}
+
+/// What a query gives in its one column, which is named `text`.
+pub(super) fn texts(conn: &mut Conn, query: &str) -> Result<Vec<String>> {
+    let rows: Vec<TextRow> = diesel::sql_query(query).load(conn)?;
+    Ok(rows.into_iter().map(|row| row.text).collect())
 }

@@ -1,9 +1,13 @@
 //! The embedded migrations, one tree per database.
 
+use std::collections::BTreeSet;
+
 use diesel::backend::Backend;
 use diesel::migration::{MigrationSource, Result as MigrationResult};
+use diesel::sqlite::Sqlite;
 use diesel_migrations::{EmbeddedMigrations, MigrationHarness, embed_migrations};
 
+use super::dialect::texts;
 use super::{Conn, lock_name};
 use crate::platform::error::{Error, Result};
 
@@ -20,6 +24,15 @@ pub fn migrate(conn: &mut Conn) -> Result<()> {
         Conn::Postgres(conn) => run(conn, POSTGRES),
     }
     .map_err(|error| Error::internal(format_args!("cannot migrate the database: {error}")))
+}
+
+/// Whether the schema is the one that this binary writes.
+pub fn is_current(conn: &mut Conn) -> Result<bool> {
+    // Both trees have the same versions.
+    let known = MigrationSource::<Sqlite>::migrations(&SQLITE).map_err(Error::internal)?;
+    let known: BTreeSet<_> = known.iter().map(|step| step.name().version().to_string()).collect();
+    let applied = "SELECT CAST(version AS TEXT) AS text FROM __diesel_schema_migrations";
+    Ok(known == texts(conn, applied)?.into_iter().collect())
 }
 
 fn run<DB: Backend>(

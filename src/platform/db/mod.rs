@@ -1,18 +1,26 @@
 //! One connection type over SQLite and PostgreSQL, its pools and its transactions.
 
+#[cfg(feature = "postgres")]
+mod copy;
 mod dialect;
+mod health;
 mod migrations;
 mod pool;
 pub mod schema;
+mod snapshot;
 mod types;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use diesel::connection::{AnsiTransactionManager, TransactionManager};
 use diesel::prelude::*;
 
-pub use dialect::{lock_name, lock_row};
-pub use migrations::migrate;
+#[cfg(feature = "postgres")]
+pub use copy::{ensure_empty, fill};
+pub use dialect::{lock_name, lock_row, tables};
+pub use health::{faults, probe, risks};
+pub use migrations::{is_current, migrate};
+pub use snapshot::open_file;
 pub use types::Json;
 pub(crate) use types::{sql_newtype, text_enum};
 
@@ -44,6 +52,15 @@ impl Location {
                 "this binary was built without PostgreSQL; build it with `--features postgres`",
             )),
             _ => Err(Error::internal("the database URL must start with postgres:// or sqlite://")),
+        }
+    }
+
+    /// The file that holds the database, unless a server does.
+    pub fn file(&self) -> Option<&Path> {
+        match self {
+            Self::Sqlite(path) => Some(path),
+            #[cfg(feature = "postgres")]
+            Self::Postgres(_) => None,
         }
     }
 }

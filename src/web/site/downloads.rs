@@ -2,6 +2,8 @@
 //!
 //! All are under the protocol's root, so that one proxy rule serves a whole store.
 
+use std::time::Duration;
+
 use actix_web::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, HeaderValue, LOCATION};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{self, Path};
@@ -13,9 +15,10 @@ use super::ROOT;
 use super::answer::refuse;
 use crate::catalog::artwork::{self, Artwork};
 use crate::licensing::gate::Admitted;
+use crate::platform::Platform;
 use crate::platform::error::Result;
 use crate::releases::downloads;
-use crate::releases::records::Release;
+use crate::releases::records::{Package, Release};
 use crate::web::openapi::Operation;
 use crate::web::request::{Fields, bad_request, client_address, without_nul};
 use crate::web::{Shared, Store, blocking, files};
@@ -90,21 +93,20 @@ async fn redirect(
 ) -> Result<HttpResponse> {
     let wanted = Fields::parse(request.query_string().as_bytes()).read::<Wanted>();
     let wanted = wanted.map_err(|error| bad_request(error.to_string()))?;
-    let (address, counts) = (client_address(&request, &store), request.method() == Method::GET);
+    let (address, is_get) = (client_address(&request, &store), request.method() == Method::GET);
     let (release, location) = blocking(&store, move |store| {
-        store.platform.read(|tx| {
+        let (release, package, name) = store.platform.read(|tx| {
             let site = store.gate.admit_download(tx, address, &token, wanted.lid)?;
             let (release, package) = downloads::authorise(tx, &site, &wanted.release, wanted.vid)
                 .inspect_err(|error| {
                 store.gate.refuse(&site, "/updates/download", error, tx.now)
             })?;
-            if counts {
+            if is_get {
                 store.downloads.note(&release, &package, tx.today());
             }
-            let (link, slug) =
-                (downloads::link(tx.secrets, package.id, tx.now), &site.listing.product.slug);
-            Ok((release, format!("{}{ROOT}/files/{link}/{slug}.zip", store.public_url)))
-        })
+            Ok((release, package, downloads::file_name(&site.listing.product.slug)))
+        })?;
+        Ok((release, file_url(store, &package, &name, is_get)?))
     })
     .await?;
     Ok(HttpResponse::Found()
@@ -116,6 +118,17 @@ async fn redirect(
             release_uuid: release.uuid,
             version: release.version,
         }))
+}
+
+/// A bucket's link is signed for GET alone, so HEAD is always answered here.
+fn file_url(store: &Store, package: &Package, name: &str, is_get: bool) -> Result<String> {
+    let Platform { files, secrets, clock, .. } = &store.platform;
+    let lifetime = Duration::from_secs(downloads::LINK_LIFETIME.unsigned_abs());
+    if is_get && let Some(url) = files.direct_link(&package.sha256, name, lifetime)? {
+        return Ok(url);
+    }
+    let link = downloads::link(secrets, package.id, clock.now());
+    Ok(format!("{}{ROOT}/files/{link}/{name}", store.public_url))
 }
 
 async fn package(
