@@ -154,6 +154,7 @@ shown_as_text!(Timestamp, DateTime);
 shown_as_text!(Day, Date);
 
 #[cfg(test)]
+#[allow(clippy::inconsistent_digit_grouping, reason = "year, month and day")]
 mod tests {
     use super::*;
 

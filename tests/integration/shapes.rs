@@ -71,8 +71,8 @@ fn the_openapi_document_is_public_whole_and_keeps_its_shape() {
     let document = get(&format!("{}/api/v1/openapi.json", app.url)).ok().json;
     let references = references(&document);
     assert!(references.len() > 50);
-    // The update routes do not register their answer's schema yet.
-    for reference in references.into_iter().filter(|name| !name.ends_with("/UpdateData")) {
+    assert_eq!(document["components"]["schemas"]["ProductKind"]["enum"][0], "plugin");
+    for reference in references {
         assert!(document.pointer(&reference[1..]).is_some(), "{reference} dangles");
     }
     // One line for each operation and schema: a change then shows as a short difference.

@@ -10,7 +10,7 @@ use crate::licensing::activations::{self, Activation};
 use crate::licensing::licenses::{self, Described};
 use crate::licensing::search::{self, LicenseFilter};
 use crate::licensing::standing::Status;
-use crate::licensing::{lifecycle, refusals};
+use crate::licensing::{lifecycle, notes, refusals};
 use crate::platform::Tx;
 use crate::platform::clock::{Day, Timestamp};
 use crate::platform::error::Result;
@@ -83,6 +83,12 @@ pub fn endpoints() -> Vec<Endpoint> {
             .listing(|tx, call| {
                 existing(tx, call).and_then(|id| refusals::recent(tx, id)).map(Page::whole)
             }),
+        route(Method::GET, "/licenses/{id}/notes", LicensesRead, "List the team's notes").listing(
+            |tx, call| existing(tx, call).and_then(|id| notes::of_license(tx, id)).map(Page::whole),
+        ),
+        action("/licenses/{id}/notes", "Add a note")
+            .created()
+            .with_json(|tx, call, new| notes::add(tx, call.parsed("id")?, new)),
         route(Method::DELETE, "/activations/{id}", LicensesWrite, "Free a site's seat")
             .no_content()
             .to(|tx, call| activations::free_seat(tx, call.parsed("id")?).map(drop)),

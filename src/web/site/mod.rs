@@ -69,7 +69,11 @@ const fn updates_route(
     handle: fn(&Store, &Call) -> Result<Answer>,
     summary: &'static str,
 ) -> Route {
-    let describe = |route| by_token(route).answers::<Envelope<updates::Data>>(StatusCode::OK);
+    let describe = |route| {
+        by_token(route)
+            .carrying::<updates::Data>()
+            .answers::<Envelope<updates::Data>>(StatusCode::OK)
+    };
     Route { path, handle, poll: true, summary, describe }
 }
 

@@ -66,6 +66,9 @@ fn text_from_sites_customers_and_zips_stays_text() {
     let report = json!({"home_url": null, "instance_identifier": markup, "version": markup, "php_version": markup});
     shop.visitor("https://shop.example").activate_with(&shop.license.key, report).ok();
     browser.submit("/admin/licenses/1/notes", &[("text", markup)]).ok();
+    shop.api.post(&shop.license.path("/notes"), json!({"text": "Refunded."})).expect(201);
+    let notes = shop.api.list(&shop.license.path("/notes"));
+    assert_eq!([&notes[0]["text"], &notes[1]["text"]], ["Refunded.", markup]);
     let release = shop.publish("1.0.0", "").string("/uuid");
     shop.api
         .patch(&format!("/releases/{release}"), json!({"changelog": markup, "title": markup}))
