@@ -97,7 +97,8 @@ impl<'a> Data<'a> {
                 status,
                 plan: &plan.name,
                 expires_at: standing.expires_on,
-                is_lifetime: standing.expires_on.is_none(),
+                // A trial of a lifetime plan has an end, and must not be shown as lasting for ever.
+                is_lifetime: plan.billing_cycle.term().is_none() && standing.expires_on.is_none(),
             },
             activations: Seats { used: seats_used, limit: standing.seat_limit(plan).unwrap_or(0) },
             support_end_date: standing.support_ends_on,
