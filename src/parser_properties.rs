@@ -175,7 +175,6 @@ proptest! {
 
     #[test]
     fn no_entry_lands_outside_the_plugins_folder(name in text_of(PATHS)) {
-        prop_assume!(!name.is_empty());
         for name in [format!("demo/{name}"), name] {
             check_zip(&zip_of(&[("demo/demo.php", HEADER), (&name, b"text")]));
         }

@@ -90,7 +90,7 @@ impl Archive {
                 "is compressed in a way that many hosts cannot unpack. Use Deflate.",
             );
         }
-        self.odd_names |= path != written || !is_utf8;
+        self.odd_names |= path != written || path.is_empty() || !is_utf8;
         self.odd_structure |=
             !structure::is_plain_entry(file, entry.header_start(), entry.central_header_start())
                 .map_err(damaged)?;
