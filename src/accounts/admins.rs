@@ -72,6 +72,16 @@ pub fn set_password(tx: &mut Tx, id: i64, password: Hashed) -> Result<()> {
     audit::record(tx, "admin.password_changed", (Subject::Admin, id), json!({}))
 }
 
+/// Takes their password away and signs them out, until they accept a new invitation.
+pub fn lock_out(tx: &mut Tx, id: i64) -> Result<()> {
+    lock_team(tx)?;
+    ensure_another_owner(tx, id)?;
+    let no_password = admins::password_hash.eq(None::<String>);
+    diesel::update(admins::table.find(id)).set(no_password).execute(tx.conn)?;
+    sign_ins::end_all(tx, id)?;
+    audit::record(tx, "admin.access_reset", (Subject::Admin, id), json!({}))
+}
+
 pub fn set_role(tx: &mut Tx, id: i64, role: Role) -> Result<()> {
     lock_team(tx)?;
     let before = get(tx, id)?.role;

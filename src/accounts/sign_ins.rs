@@ -93,9 +93,3 @@ pub fn end_all(tx: &mut Tx, admin_id: i64) -> Result<()> {
     diesel::delete(sign_ins::table.filter(sign_ins::admin_id.eq(admin_id))).execute(tx.conn)?;
     Ok(())
 }
-
-/// An owner signs a member out everywhere.
-pub fn revoke_all(tx: &mut Tx, admin_id: i64) -> Result<()> {
-    end_all(tx, admin_id)?;
-    audit::record(tx, "admin.signed_out", (Subject::Admin, admin_id), json!({}))
-}

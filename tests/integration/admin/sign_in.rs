@@ -119,8 +119,11 @@ fn an_invitation_gives_its_role_and_the_last_owner_cannot_leave() {
         .expect(409)
         .mentioning("needs an owner");
     owner.submit("/admin/team/1/remove", &[]).expect(409);
-    owner.submit("/admin/team/2/remove", &[]).ok();
+    owner.submit("/admin/team/2/reset", &[]).ok().mentioning("/admin/setup/");
     assert!(!helper.is_signed_in());
+    let old_password = [("email", "help@example.com"), ("password", PASSWORD)];
+    helper.submit("/admin/login", &old_password).expect(422);
+    assert!(!owner.submit("/admin/team/2/remove", &[]).ok().text().contains("help@example.com"));
 }
 
 #[test]

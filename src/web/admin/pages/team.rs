@@ -2,7 +2,7 @@
 
 use crate::accounts::admins::{self, Admin};
 use crate::accounts::scope::{Role, Scope};
-use crate::accounts::{invitations, second_factor, sign_ins};
+use crate::accounts::{invitations, second_factor};
 use crate::platform::error::Result;
 use crate::web::admin::route::{Access, Reply, Route, form, page};
 use crate::web::admin::ui::*;
@@ -105,7 +105,7 @@ fn role_form(visit: &Visit) -> Result<Form> {
 
 fn reset_form(visit: &Visit) -> Result<Form> {
     let consequence =
-        "They are signed out everywhere, and you get a link at which they choose a new password.";
+        "They are signed out, their password stops working, and you get a link for a new one.";
     Ok(Form::confirm(
         format!("Reset access for {}?", member(visit)?.email),
         consequence,
@@ -118,7 +118,7 @@ fn reset_form(visit: &Visit) -> Result<Form> {
 fn reset(visit: &Visit) -> Result<Reply> {
     let admin = member(visit)?;
     let token = visit.write(|tx| {
-        sign_ins::revoke_all(tx, admin.id)?;
+        admins::lock_out(tx, admin.id)?;
         if visit.checked("lost_phone") {
             second_factor::disable(tx, admin.id)?;
         }
