@@ -127,7 +127,7 @@ fn charts(screen: Screen, visit: &Visit, census: &Census, products: &[Product]) 
         ))
         .card(
             chart("New licenses", Chart::bars(&trends.issued, &past))
-                .link(Link::new(format!("{} in use", count(usable)), list(""))),
+                .link(Link::new(format!("{} valid in all", count(usable)), list(""))),
         )
         .card(
             chart(
