@@ -15,6 +15,7 @@ const SQLITE_SETUP: &str = "
     PRAGMA synchronous = FULL;
     PRAGMA foreign_keys = ON;
     PRAGMA journal_size_limit = 67108864;
+    PRAGMA mmap_size = 2147418112;
 ";
 
 #[derive(Clone)]
