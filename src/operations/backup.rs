@@ -41,10 +41,11 @@ pub fn write(platform: &Platform, master_key: Option<&str>, path: &Path) -> Resu
     }
     let unwritable = format!("cannot write {}", path.display());
     // Temporary files are made with mode 0600.
-    let unfinished = NamedTempFile::with_prefix_in(".licenzo-backup-", folder::of(path));
-    let unfinished = unfinished.context(&unwritable)?;
+    let beside = || NamedTempFile::with_prefix_in(".licenzo-backup-", folder::of(path));
+    let unfinished = beside().context(&unwritable)?;
 
-    let snapshot = platform.files.scratch_file()?;
+    // Not in the data folder: a backup must not fill that disk, and must work when it is full.
+    let snapshot = beside().context(&unwritable)?;
     platform.db.snapshot(snapshot.path()).context("cannot copy the database")?;
     let mut conn = db::open_file(snapshot.path())?;
     let (needed, licenses) =

@@ -215,7 +215,7 @@ impl FileStore {
         Ok(fs::remove_file(self.stored.join(&file.key))?)
     }
 
-    /// Removes what crashed uploads and backups left behind.
+    /// Removes what crashed uploads left behind.
     pub fn sweep_scratch(&self) -> Result<()> {
         for entry in fs::read_dir(&self.scratch)? {
             let entry = entry?;

@@ -13,6 +13,7 @@ mod request;
 mod site;
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use actix_web::web::{self, ServiceConfig};
 use ipnet::IpNet;
@@ -40,13 +41,20 @@ pub struct Store {
 
 type Shared = web::Data<Store>;
 
+/// In an outage every thread waits for the database, and the queue for them would only grow.
+const LONGEST_QUEUE: Duration = Duration::from_secs(10);
+
 /// Runs `work` on a thread that may wait for the disk or the database.
 async fn blocking<T: Send + 'static>(
     store: &Shared,
     work: impl FnOnce(&Store) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let store = store.clone();
-    web::block(move || work(&store)).await.map_err(|_| Error::internal("a handler panicked"))?
+    let (store, queued) = (store.clone(), Instant::now());
+    let in_turn = move || match queued.elapsed() < LONGEST_QUEUE {
+        true => work(&store),
+        false => Err(Error::unavailable("the request waited too long for a thread")),
+    };
+    web::block(in_turn).await.map_err(|_| Error::internal("a handler panicked"))?
 }
 
 pub fn routes(config: &mut ServiceConfig, store: &Arc<Store>) {

@@ -10,6 +10,7 @@ mod full_disk;
 #[cfg(target_os = "linux")]
 mod memory;
 mod metrics;
+mod options;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod proxies;
