@@ -1,6 +1,7 @@
 //! When each site last called and what it runs, written behind so that no request waits for it.
 
 use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 
@@ -12,11 +13,17 @@ use crate::platform::error::Result;
 use crate::platform::{Actor, Platform};
 
 /// Contacts kept between two flushes. One that finds no room is recorded at the site's next call.
-const CAPACITY: usize = 500;
+const CAPACITY: usize = 1000;
+/// After a flush of n contacts, the next waits n / this seconds. Every commit makes SQLite's
+/// readers map the file anew, so a busy server does better with few, full batches.
+const PER_SECOND: usize = 100;
+
+type Seen = HashMap<Identity, (Timestamp, Report)>;
 
 #[derive(Default)]
 pub struct Contacts {
-    seen: Mutex<HashMap<Identity, (Timestamp, Report)>>,
+    seen: Mutex<Seen>,
+    resting_until: Mutex<Option<Instant>>,
     /// Activations that have signed for the first time. None of these may be dropped.
     signers: RwLock<HashSet<Identity>>,
 }
@@ -39,12 +46,33 @@ impl Contacts {
         self.signers.read().contains(identity)
     }
 
-    /// Writes one batch, and says whether more is waiting.
-    pub fn flush(&self, platform: &Platform) -> Result<bool> {
+    /// Writes one batch of what is due. First signatures always are.
+    pub fn flush(&self, platform: &Platform) -> Result<()> {
+        let mut resting_until = self.resting_until.lock();
+        let mut seen = HashMap::new();
+        if resting_until.is_none_or(|until| until <= Instant::now()) {
+            seen = std::mem::take(&mut *self.seen.lock());
+            *resting_until =
+                Some(Instant::now() + Duration::from_secs((seen.len() / PER_SECOND) as u64));
+        }
+        self.write(platform, seen)
+    }
+
+    /// Writes all that is waiting, before the server stops.
+    pub fn drain(&self, platform: &Platform) -> Result<()> {
         let seen = std::mem::take(&mut *self.seen.lock());
-        let signers: Vec<Identity> = self.signers.read().iter().take(CAPACITY).copied().collect();
+        self.write(platform, seen)?;
+        while !self.signers.read().is_empty() {
+            self.write(platform, HashMap::new())?;
+        }
+        Ok(())
+    }
+
+    fn write(&self, platform: &Platform, seen: Seen) -> Result<()> {
+        let signers: HashSet<Identity> =
+            self.signers.read().iter().take(CAPACITY).copied().collect();
         if seen.is_empty() && signers.is_empty() {
-            return Ok(false);
+            return Ok(());
         }
         let mut batch: Vec<Identity> = seen.keys().chain(&signers).copied().collect();
         // In one order on every node, or two flushes could deadlock.
@@ -65,7 +93,7 @@ impl Contacts {
         for identity in &signers {
             waiting.remove(identity);
         }
-        Ok(!waiting.is_empty())
+        Ok(())
     }
 }
 

@@ -40,7 +40,7 @@ impl Background {
     pub fn start(store: &Arc<Store>) -> Result<Self> {
         store.platform.write(&Actor::System, |tx| jobs::schedule(tx, &all_jobs()))?;
         let threads = vec![
-            every(TICK, "write-behind", store, |store| flush(store).map(drop))?,
+            every(TICK, "write-behind", store, flush)?,
             // Not a job: each node has temporary files of its own.
             every(Duration::from_mins(10), "tidy", store, |store| {
                 store.platform.files.sweep_scratch()
@@ -57,8 +57,10 @@ impl Drop for Background {
             drop(stop);
             drop(thread.join());
         }
-        let log = |error: &_| tracing::error!(%error, "the last flush failed");
-        while flush(&self.store).inspect_err(log).unwrap_or(false) {}
+        let Store { platform, gate, .. } = &*self.store;
+        if let Err(error) = flush(&self.store).and_then(|()| gate.contacts.drain(platform)) {
+            tracing::error!(%error, "the last flush failed");
+        }
     }
 }
 
@@ -79,8 +81,7 @@ fn every(
     Ok((stop, thread))
 }
 
-/// Says whether more is waiting.
-fn flush(store: &Store) -> Result<bool> {
+fn flush(store: &Store) -> Result<()> {
     let Store { platform, gate, downloads, .. } = store;
     downloads.flush(platform)?;
     gate.refusals.flush(platform)?;

@@ -52,4 +52,4 @@ CREATE TABLE daily_sites (
 -- the wide rows of the table.
 CREATE INDEX licenses_listed_by_age ON licenses (id, state, trial, expires_on, product_id, plan_id);
 CREATE INDEX licenses_listed_by_expiry ON licenses (expires_on, id, state, trial, product_id, plan_id);
-CREATE INDEX audit_log_by_type ON audit_log (subject_type, id);
+CREATE INDEX audit_log_by_type ON audit_log (subject_type, id, action);

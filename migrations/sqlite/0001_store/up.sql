@@ -15,7 +15,7 @@ CREATE TABLE audit_log (
     details TEXT NOT NULL
 );
 CREATE INDEX audit_log_by_subject ON audit_log (subject_type, subject_id, id);
-CREATE INDEX audit_log_by_action ON audit_log (action, id);
+CREATE INDEX audit_log_by_action ON audit_log (action, id, subject_type);
 
 CREATE TABLE api_tokens (
     id INTEGER PRIMARY KEY AUTOINCREMENT,

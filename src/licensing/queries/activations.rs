@@ -4,18 +4,15 @@ use crate::licensing::activations::{Activation, Binding, Report};
 use crate::licensing::credentials::Identity;
 use crate::licensing::gate::Seat;
 use crate::platform::clock::Timestamp;
-use crate::platform::db::Conn;
 use crate::platform::db::schema::{activations, licenses, products};
+use crate::platform::db::{Conn, prepared};
 use crate::platform::error::Result;
 
 /// The one read of the hot path: three rows, each by its primary key.
 pub fn seat(conn: &mut Conn, id: i64) -> Result<Option<Seat>> {
-    Ok(activations::table
-        .inner_join(licenses::table.inner_join(products::table))
-        .filter(activations::id.eq(id))
-        .select(Seat::as_select())
-        .get_result(conn)
-        .optional()?)
+    let joined = activations::table.inner_join(licenses::table.inner_join(products::table));
+    let row = joined.filter(activations::id.eq(id));
+    Ok(prepared!(conn, row.select(Seat::as_select()).get_result(conn)).optional()?)
 }
 
 pub fn by_id(conn: &mut Conn, id: i64) -> Result<Option<Activation>> {

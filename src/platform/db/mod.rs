@@ -34,6 +34,20 @@ pub enum Conn {
     Postgres(PgConnection),
 }
 
+/// Runs a query on the connection inside [`Conn`]. Through `Conn` itself, diesel writes the SQL
+/// out again at every call; this way it finds the prepared statement by the query's type. Each
+/// use is compiled once per database, so it is for the hot path only.
+macro_rules! prepared {
+    ($conn:ident, $query:expr) => {
+        match $conn {
+            $crate::platform::db::Conn::Sqlite($conn) => $query,
+            #[cfg(feature = "postgres")]
+            $crate::platform::db::Conn::Postgres($conn) => $query,
+        }
+    };
+}
+pub(crate) use prepared;
+
 #[derive(Clone)]
 pub enum Location {
     Sqlite(PathBuf),
