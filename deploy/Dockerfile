@@ -2,6 +2,7 @@
 #   docker build -f deploy/Dockerfile -t licenzo-server .
 #   docker run -d --stop-timeout 60 -p 127.0.0.1:8080:8080 -v licenzo:/data \
 #       -e LICENZO_PUBLIC_URL=https://licenses.example.com licenzo-server
+# Behind a proxy on the host, also set LICENZO_TRUSTED_PROXIES to the container's gateway.
 
 FROM rust:1.95-slim-bookworm AS build
 RUN apt-get update && apt-get install -y --no-install-recommends libpq-dev
