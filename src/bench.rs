@@ -10,7 +10,7 @@ use diesel::prelude::*;
 use crate::catalog::hosts::Environment;
 use crate::licensing::credentials::Identity;
 use crate::licensing::keys::StoredKey;
-use crate::licensing::standing::{Standing, State};
+use crate::licensing::standing::{Billing, Standing, State};
 use crate::platform::clock::{Clock, DAY};
 use crate::platform::config::StoreOptions;
 use crate::platform::db::schema::{activations, audit_log, customers, licenses};
@@ -119,6 +119,8 @@ fn add(tx: &mut Tx, number: i64) -> Result<()> {
         ))
         .execute(tx.conn)?;
     let standing = Standing {
+        billing: Billing::Current,
+        provisional: false,
         plan_id: 1,
         state: State::Active,
         trial: false,

@@ -9,6 +9,7 @@ mod accounts;
 pub mod bench;
 mod catalog;
 mod cli;
+mod entitlements;
 mod insights;
 mod licensing;
 mod operations;

@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::{products, queries};
 use crate::accounts::audit::{self, Subject};
-use crate::platform::clock::Timestamp;
+use crate::platform::clock::{DAY, Timestamp};
 use crate::platform::db::schema::plans;
 use crate::platform::db::{Json, text_enum};
 use crate::platform::error::{Error, Result};
@@ -17,6 +17,7 @@ use crate::platform::{Tx, input};
 
 pub const MAX_SEATS: i32 = 1_000_000;
 const MAX_PACKAGES: usize = 200;
+const YEAR: i32 = 365 * DAY as i32;
 
 text_enum! {
     pub enum BillingCycle {
@@ -70,6 +71,10 @@ pub struct Terms {
     pub support_months: Option<i32>,
     #[schema(value_type = Vec<String>)]
     pub packages: Json<Vec<String>>,
+    /// Set on a floating plan.
+    pub lease_seconds: Option<i32>,
+    pub offline_grace_seconds: Option<i32>,
+    pub offline_days: Option<i32>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -84,6 +89,12 @@ pub struct NewPlan {
     pub support_months: Option<i32>,
     /// Keys of the add-ons that the plan includes.
     pub packages: Option<Vec<String>>,
+    /// Makes seats float: a site keeps one for this long after it last validated.
+    pub lease_seconds: Option<i32>,
+    /// How long past its lease a site that cannot reach the store goes on working.
+    pub offline_grace_seconds: Option<i32>,
+    /// Allows offline activation, with license files that last this long.
+    pub offline_days: Option<i32>,
 }
 
 /// Fields that are left out stay as they are. A new limit holds for existing licenses too.
@@ -99,6 +110,12 @@ pub struct PlanChanges {
     #[serde(deserialize_with = "input::nullable")]
     pub support_months: Option<Option<i32>>,
     pub packages: Option<Vec<String>>,
+    #[serde(deserialize_with = "input::nullable")]
+    pub lease_seconds: Option<Option<i32>>,
+    #[serde(deserialize_with = "input::nullable")]
+    pub offline_grace_seconds: Option<Option<i32>>,
+    #[serde(deserialize_with = "input::nullable")]
+    pub offline_days: Option<Option<i32>>,
 }
 
 impl Terms {
@@ -115,6 +132,13 @@ impl Terms {
             trial_days: length("trial_days", new.trial_days, 365)?,
             support_months: length("support_months", new.support_months, 1200)?,
             packages: Json::new(check_packages(&new.packages.unwrap_or_default())?)?,
+            lease_seconds: length("lease_seconds", new.lease_seconds, YEAR)?,
+            offline_grace_seconds: length(
+                "offline_grace_seconds",
+                new.offline_grace_seconds,
+                YEAR,
+            )?,
+            offline_days: length("offline_days", new.offline_days, 3650)?,
         })
     }
 
@@ -126,6 +150,11 @@ impl Terms {
             trial_days: changes.trial_days.unwrap_or(self.trial_days),
             support_months: changes.support_months.unwrap_or(self.support_months),
             packages: changes.packages.or_else(|| Some(self.packages.to_vec())),
+            lease_seconds: changes.lease_seconds.unwrap_or(self.lease_seconds),
+            offline_grace_seconds: changes
+                .offline_grace_seconds
+                .unwrap_or(self.offline_grace_seconds),
+            offline_days: changes.offline_days.unwrap_or(self.offline_days),
         })
     }
 }

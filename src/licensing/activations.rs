@@ -6,6 +6,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use super::credentials::Identity;
+use super::leases;
 use super::licenses::{self, License};
 use super::queries::activations as queries;
 use super::seats::{self, Place};
@@ -36,9 +37,21 @@ pub struct Activation {
     pub must_sign: bool,
     #[serde(skip)]
     pub salt: i64,
+    #[serde(skip)]
+    pub fingerprint: String,
     pub activated_at: Timestamp,
     pub last_seen_at: Timestamp,
     pub ended_at: Option<Timestamp>,
+    /// On a floating plan, it holds its seat until then.
+    pub lease_ends_at: Option<Timestamp>,
+    /// Advances whenever the site loses its place or takes it anew.
+    #[serde(skip)]
+    pub tenure: i64,
+    /// When its license file ends, if it was activated offline.
+    pub offline_until: Option<Timestamp>,
+    /// Of the request that activated it offline.
+    #[serde(skip)]
+    pub offline_nonce: Option<String>,
     #[serde(flatten)]
     #[diesel(embed)]
     pub report: Report,
@@ -84,6 +97,10 @@ pub(super) struct Binding<'a> {
     activated_at: Timestamp,
     last_seen_at: Timestamp,
     ended_at: Option<Timestamp>,
+    lease_ends_at: Option<Timestamp>,
+    tenure: i64,
+    offline_until: Option<Timestamp>,
+    offline_nonce: Option<&'a str>,
 }
 
 /// Gives the site a seat, or binds the one it holds anew. Returns the license as it is then.
@@ -101,22 +118,30 @@ pub fn activate(
         hosts::classify(&address.host, &settings.local_hosts)
     });
 
+    let plan = plans::get(tx, license.standing.plan_id)?.terms;
+    let floats = plan.lease_seconds.is_some();
+    if floats {
+        leases::expire(tx, license_id)?;
+    }
     let earlier = queries::of_site(tx.conn, license_id, &site.name)?;
     let live = earlier.as_ref().filter(|earlier| earlier.ended_at.is_none());
+    let placed = live.filter(|live| !floats || live.free || live.lease_ends_at.is_some());
     let request = seats::Request {
         may_be_free: seats::may_be_free(settings, host, applicant.count_activation),
-        holds: live.map(|live| if live.free { Place::Free } else { Place::Seat }),
+        holds: placed.map(|live| if live.free { Place::Free } else { Place::Seat }),
     };
     let holds = |place| i64::from(request.holds == Some(place));
+    let in_use = if floats { leases::held(tx, license_id)? } else { license.seats_used };
     let others = seats::Occupancy {
-        seats: i64::from(license.seats_used) - holds(Place::Seat),
+        seats: i64::from(in_use) - holds(Place::Seat),
         free: match request.may_be_free {
             true => queries::count_free(tx.conn, license_id)? - holds(Place::Free),
             false => 0,
         },
     };
-    let limit = license.standing.seat_limit(&plans::get(tx, license.standing.plan_id)?.terms);
-    let place = seats::place(&request, &others, limit, settings.free_activation_limit)?;
+    let limit = license.standing.seat_limit(&plan);
+    let place = seats::place(&request, &others, limit, settings.free_activation_limit)
+        .map_err(|full| limit.filter(|_| floats).map_or(full, leases::all_taken))?;
 
     let binding = Binding {
         salt: i64::from_be_bytes(random()) & i64::MAX,
@@ -128,12 +153,16 @@ pub fn activate(
         activated_at: tx.now,
         last_seen_at: tx.now,
         ended_at: None,
+        lease_ends_at: plan.lease_seconds.map(|seconds| tx.now.plus(seconds.into())),
+        tenure: earlier.as_ref().map_or(0, |earlier| earlier.tenure + 1),
+        offline_until: None,
+        offline_nonce: None,
     };
     let activation_id = match &earlier {
         Some(earlier) => queries::rebind(tx.conn, earlier.id, &binding, report)?,
         None => queries::insert(tx.conn, license_id, &site.name, &binding, report)?,
     };
-    let taken = i32::from(place == Place::Seat) - i32::from(request.holds == Some(Place::Seat));
+    let taken = i32::from(place == Place::Seat) - i32::from(live.is_some_and(|live| !live.free));
     add_seats(tx, &mut license, taken)?;
     let action = if live.is_some() { "site.reactivated" } else { "site.activated" };
     let details = json!({ "site": site.name, "free": binding.free });
@@ -143,12 +172,18 @@ pub fn activate(
 
 /// A site gives up its own seat, whatever state its license is in.
 pub fn deactivate(tx: &mut Tx, identity: &Identity) -> Result<()> {
+    let (license, activation) = lock_current(tx, identity)?;
+    end(tx, license, &activation, "site.deactivated")
+}
+
+/// Locks the site's license. The site may have been ended or bound anew since its token was
+/// checked.
+pub(super) fn lock_current(tx: &mut Tx, identity: &Identity) -> Result<(License, Activation)> {
     let (license, activation) = lock(tx, identity.activation_id)?;
-    // It may have been ended or bound anew since its token was checked.
     if activation.ended_at.is_some() || activation.salt != identity.salt {
         return Err(ended());
     }
-    end(tx, license, &activation, "site.deactivated")
+    Ok((license, activation))
 }
 
 /// The vendor frees a site's seat.

@@ -128,6 +128,14 @@ pub fn get(tx: &mut Tx, id: i64) -> Result<Customer> {
     queries::by_ids(tx.conn, &[id])?.pop().ok_or_else(|| Error::not_found("customer"))
 }
 
+pub fn by_email(tx: &mut Tx, email: &str) -> Result<Option<Customer>> {
+    queries::by_email(tx.conn, &input::email("email", email)?)
+}
+
+pub fn by_external_id(tx: &mut Tx, id: &str) -> Result<Option<Customer>> {
+    queries::by_external_id(tx.conn, &input::line("external_id", id, 200)?)
+}
+
 /// Newest first; by address when searched by the start of one.
 pub fn list(tx: &mut Tx, filter: &CustomerFilter, paging: &Paging) -> Result<Page<Customer>> {
     if let Some(external_id) = &filter.external_id {

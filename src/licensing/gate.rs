@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use diesel::prelude::*;
 
-use super::activations::{self, Applicant, Report};
+use super::activations::{self, Activation, Applicant, Report};
 use super::contacts::Contacts;
 use super::credentials::{self, Identity};
 use super::licenses::{self, License};
-use super::nonces::Nonces;
-use super::queries;
+use super::nonces::{Nonces, Spent};
 use super::refusals::{Caller, Refusals};
 use super::signature::Signed;
 use super::standing::Standing;
+use super::{bundles, queries};
 use crate::accounts::guesses::Guesses;
 use crate::catalog::listing::{Listing, Listings};
 use crate::catalog::products::RequestSigning;
@@ -68,6 +68,8 @@ pub struct Seat {
     pub seats_used: i32,
     #[diesel(select_expression = schema::licenses::sealed_key)]
     pub sealed_key: Vec<u8>,
+    #[diesel(select_expression = schema::licenses::overrides_until)]
+    pub overrides_until: Option<Timestamp>,
     #[diesel(embed)]
     pub standing: Standing,
 }
@@ -77,6 +79,7 @@ pub struct Admitted {
     pub identity: Identity,
     pub listing: Arc<Listing>,
     pub seat: Seat,
+    nonce: Option<Spent>,
 }
 
 impl Gate {
@@ -116,10 +119,14 @@ impl Gate {
         let Some(license) = platform.read(|tx| licenses::by_key(tx, key))? else {
             return Err(self.guesses.failed(address, now, not_found()));
         };
-        let caller = || (license.id, Caller::Site(applicant.site.name.clone()));
-        let Some(listing) = listing.filter(|listing| listing.product.id == license.product_id)
-        else {
-            self.refusals.note(caller(), "/activate", &not_found(), now);
+        let caller = |license_id| (license_id, Caller::Site(applicant.site.name.clone()));
+        let keyed_id = license.id;
+        let covering = match &listing {
+            Some(named) => platform.read(|tx| bundles::covering(tx, license, named.product.id))?,
+            None => None,
+        };
+        let Some((listing, license)) = listing.zip(covering) else {
+            self.refusals.note(caller(keyed_id), "/activate", &not_found(), now);
             return Err(self.guesses.failed(address, now, not_found()));
         };
         platform
@@ -134,7 +141,7 @@ impl Gate {
                 let current = self.listings.by_id(tx, license.product_id)?;
                 Ok((identity, license, current.ok_or_else(not_found)?))
             })
-            .inspect_err(|error| self.refusals.note(caller(), "/activate", error, now))
+            .inspect_err(|error| self.refusals.note(caller(license.id), "/activate", error, now))
     }
 
     pub fn admit(&self, tx: &mut Tx, credentials: &Credentials) -> Result<Admitted> {
@@ -148,14 +155,20 @@ impl Gate {
         let mut seat = seat.ok_or_else(activations::ended)?;
         seat.must_sign |= has_signed;
         let listing = self.listings.at(tx, seat.product_id, seat.revision)?;
-        let admitted = Admitted { identity, listing, seat };
-        self.check(tx, &admitted, credentials)
+        let mut admitted = Admitted { identity, listing, seat, nonce: None };
+        admitted.nonce = self
+            .check(tx, &admitted, credentials)
             .inspect_err(|error| self.refuse(&admitted, credentials.route, error, tx.now))?;
         Ok(admitted)
     }
 
-    fn check(&self, tx: &mut Tx, site: &Admitted, credentials: &Credentials) -> Result<()> {
-        let Admitted { identity, listing, seat } = site;
+    fn check(
+        &self,
+        tx: &mut Tx,
+        site: &Admitted,
+        credentials: &Credentials,
+    ) -> Result<Option<Spent>> {
+        let Admitted { identity, listing, seat, .. } = site;
         if seat.ended_at.is_some() || seat.salt != identity.salt {
             return Err(activations::ended());
         }
@@ -178,13 +191,38 @@ impl Gate {
         // After the proof, so that a stranger cannot use up a site's requests, and before the
         // nonce, so that no site can fill their memory.
         self.count_request(identity, tx.now)?;
-        if let Some(proven) = proven {
-            self.nonces.spend(tx, identity.activation_id, &proven)?;
-            if !seat.must_sign {
-                self.contacts.note_signer(*identity);
-            }
+        let Some(proven) = proven else { return Ok(None) };
+        let spent = self.nonces.spend(tx, identity.activation_id, &proven)?;
+        if !seat.must_sign {
+            self.contacts.note_signer(*identity);
         }
-        Ok(())
+        Ok(Some(spent))
+    }
+
+    /// Makes a change for an admitted site, in one transaction that holds its license's lock.
+    ///
+    /// The request's nonce is committed even when `work` refuses: otherwise a replay after a
+    /// crash could succeed where the request itself did not.
+    pub fn change<T>(
+        &self,
+        platform: &Platform,
+        site: &Admitted,
+        route: &'static str,
+        work: impl FnOnce(&mut Tx, License, &Activation) -> Result<T>,
+    ) -> Result<T> {
+        let outcome = platform.write(&Actor::System, |tx| {
+            let (license, activation) = activations::lock_current(tx, &site.identity)?;
+            site.nonce.map(|nonce| nonce.commit(tx)).transpose()?;
+            let (secrets, now) = (tx.secrets, tx.now);
+            let actor = &Actor::Site(activation.site.clone());
+            let savepoint =
+                |conn: &mut _| work(&mut Tx { conn, secrets, actor, now }, license, &activation);
+            match tx.conn.transaction(savepoint) {
+                Err(fault) if fault.is_ours() => Err(fault),
+                verdict => Ok(verdict),
+            }
+        });
+        outcome.flatten().inspect_err(|error| self.refuse(site, route, error, platform.clock.now()))
     }
 
     /// Admits the holder of a download link, which names its license.
@@ -204,7 +242,7 @@ impl Gate {
             {
                 self.count_request(&identity, tx.now)?;
                 let listing = self.listings.at(tx, seat.product_id, seat.revision)?;
-                return Ok(Admitted { identity, listing, seat });
+                return Ok(Admitted { identity, listing, seat, nonce: None });
             }
         }
         let refusal = match queries::licenses::by_id(tx.conn, license_id)? {

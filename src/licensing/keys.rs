@@ -75,6 +75,11 @@ impl StoredKey {
             sealed_key: secrets.seal(Purpose::LicenseKey, key.as_bytes())?,
         })
     }
+
+    /// The same key for another product of a bundle. A look-up finds the bundle's row, not this.
+    pub fn shared(secrets: &Secrets, key: &str) -> Result<Self> {
+        Ok(Self { key_hash: random::<32>().to_vec(), ..Self::new(secrets, key)? })
+    }
 }
 
 pub fn reveal(secrets: &Secrets, sealed_key: &[u8]) -> Result<String> {

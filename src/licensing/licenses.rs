@@ -10,8 +10,8 @@ use utoipa::ToSchema;
 
 use super::customers::{self, Customer, NewCustomer};
 use super::keys::{self, StoredKey};
-use super::queries;
-use super::standing::{Standing, State, Status, UNLIMITED};
+use super::standing::{Billing, Standing, State, Status, UNLIMITED};
+use super::{bundles, leases, queries};
 use crate::accounts::audit::{self, Subject};
 use crate::catalog::plans::{self, Plan};
 use crate::catalog::products::{self, Product};
@@ -30,6 +30,12 @@ pub struct License {
     pub seats_used: i32,
     pub sealed_key: Vec<u8>,
     pub created_at: Timestamp,
+    pub was_trial: bool,
+    pub plan_changed_at: Option<Timestamp>,
+    /// The end of its last override, if it has any.
+    pub overrides_until: Option<Timestamp>,
+    /// The license whose key and standing it shares.
+    pub bundle_id: Option<i64>,
     #[diesel(embed)]
     pub standing: Standing,
 }
@@ -74,6 +80,8 @@ pub struct NewLicense {
     pub activation_limit: Option<Option<i32>>,
     /// A trial, for the plan's `trial_days` unless `expires_at` is given.
     pub trial: Option<bool>,
+    /// Given before its payment is confirmed. It works meanwhile, and access checks say so.
+    pub provisional: Option<bool>,
 }
 
 impl NewLicense {
@@ -100,6 +108,8 @@ impl NewLicense {
                 false => support,
             }),
             own_limit: self.activation_limit.map(own_limit).transpose()?,
+            billing: Billing::Current,
+            provisional: self.provisional.unwrap_or(false),
         })
     }
 }
@@ -122,7 +132,9 @@ pub fn issue(tx: &mut Tx, new: NewLicense) -> Result<Described> {
         "expires_at": standing.expires_on,
     });
     audit::record(tx, "license.issued", (Subject::License, id), details)?;
-    describe(tx, id)
+    let issued = describe(tx, id)?;
+    bundles::align(tx, &issued.license)?;
+    Ok(issued)
 }
 
 /// The given key if no license has it, or a new one.
@@ -148,6 +160,11 @@ pub fn lock(tx: &mut Tx, id: i64) -> Result<License> {
     get(tx, id)
 }
 
+/// Oldest first.
+pub fn of_customer(tx: &mut Tx, customer_id: i64) -> Result<Vec<License>> {
+    queries::licenses::of_customer(tx.conn, customer_id)
+}
+
 pub fn by_key(tx: &mut Tx, pasted: &str) -> Result<Option<License>> {
     for hash in keys::lookup_hashes(tx.secrets, pasted) {
         if let Some(license) = queries::licenses::by_key_hash(tx.conn, &hash)? {
@@ -167,7 +184,7 @@ pub fn describe_all(tx: &mut Tx, licenses: Vec<License>) -> Result<Vec<Described
     let customers = queries::customers::by_ids(tx.conn, &customer_ids)?;
     let mut catalog: HashMap<i64, (Plan, Product)> = HashMap::new();
     let mut described = Vec::with_capacity(licenses.len());
-    for license in licenses {
+    for mut license in licenses {
         let plan_id = license.standing.plan_id;
         let (plan, product) = match catalog.get(&plan_id) {
             Some(known) => known.clone(),
@@ -176,6 +193,9 @@ pub fn describe_all(tx: &mut Tx, licenses: Vec<License>) -> Result<Vec<Described
                 catalog.entry(plan_id).or_insert(loaded).clone()
             }
         };
+        if plan.terms.lease_seconds.is_some() {
+            license.seats_used = leases::held(tx, license.id)?;
+        }
         let customer = customers.iter().find(|customer| customer.id == license.customer_id);
         described.push(Described {
             key: keys::reveal(tx.secrets, &license.sealed_key)?,

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::customers::{self, NewCustomer};
 use super::licenses::{self, Described, License};
-use super::standing::{Standing, State};
-use super::{activations, queries};
+use super::standing::{Billing, Standing, State};
+use super::{activations, bundles, queries};
 use crate::accounts::audit::{self, Subject};
 use crate::catalog::plans;
 use crate::platform::clock::Day;
@@ -33,6 +33,9 @@ pub struct LicenseChanges {
     /// Drops the license's own limit.
     pub use_plan_limit: bool,
     pub trial: Option<bool>,
+    pub billing: Option<Billing>,
+    /// False confirms the payment.
+    pub provisional: Option<bool>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -60,7 +63,7 @@ pub struct Rekeying {
 }
 
 pub fn update(tx: &mut Tx, id: i64, changes: LicenseChanges) -> Result<Described> {
-    let mut license = licenses::lock(tx, id)?;
+    let mut license = lock(tx, id)?;
     if let Some(uuid) = &changes.plan {
         license = move_to_plan(tx, license, uuid)?;
     }
@@ -88,6 +91,8 @@ pub fn update(tx: &mut Tx, id: i64, changes: LicenseChanges) -> Result<Described
         support_ends_on: changes.support_ends_at.unwrap_or(before.support_ends_on),
         trial: changes.trial.unwrap_or(before.trial),
         own_limit,
+        billing: changes.billing.unwrap_or(before.billing),
+        provisional: changes.provisional.unwrap_or(before.provisional),
         ..*before
     };
     if after.trial && after.expires_on.is_none() {
@@ -107,6 +112,7 @@ fn move_to_plan(tx: &mut Tx, mut license: License, uuid: &str) -> Result<License
             details["expires_at"] = json!({ "from": standing.expires_on.take(), "to": null });
         }
         queries::licenses::set_standing(tx.conn, license.id, standing)?;
+        queries::licenses::note_plan_change(tx.conn, license.id, tx.now)?;
         audit::record(tx, "license.plan_changed", (Subject::License, license.id), details)?;
     }
     Ok(license)
@@ -139,7 +145,7 @@ pub fn suspend(tx: &mut Tx, id: i64) -> Result<Described> {
 
 pub fn reinstate(tx: &mut Tx, id: i64, how: Reinstatement) -> Result<Described> {
     let license = match how.undo_revocation {
-        true => licenses::lock(tx, id)?,
+        true => lock(tx, id)?,
         false => lock_unrevoked(tx, id)?,
     };
     set_state(tx, "license.reinstated", &license, State::Active)
@@ -147,24 +153,45 @@ pub fn reinstate(tx: &mut Tx, id: i64, how: Reinstatement) -> Result<Described> 
 
 /// Its sites stay on record, so that they can be told why they are refused.
 pub fn revoke(tx: &mut Tx, id: i64) -> Result<Described> {
-    let license = licenses::lock(tx, id)?;
+    let license = lock(tx, id)?;
     set_state(tx, "license.revoked", &license, State::Revoked)
 }
 
 /// For a key that has leaked. Sites are sent their key with every validation, so unless told
 /// otherwise this ends their activations.
 pub fn rekey(tx: &mut Tx, id: i64, how: Rekeying) -> Result<Described> {
-    licenses::lock(tx, id)?;
+    lock(tx, id)?;
     let key = licenses::unused_key(tx, how.key)?;
     queries::licenses::set_key(tx.conn, id, &key)?;
-    let ended = if how.keep_sites { 0 } else { activations::end_all(tx, id)? };
-    let details = json!({ "sites_deactivated": ended });
-    audit::record(tx, "license.rekeyed", (Subject::License, id), details)?;
+    let bundle = licenses::get(tx, id)?;
+    let mut rekeyed = vec![id];
+    for member in bundles::members(tx, id)? {
+        licenses::lock(tx, member.id)?;
+        let shared = bundles::shared_key(tx, &bundle)?;
+        queries::licenses::set_key(tx.conn, member.id, &shared)?;
+        rekeyed.push(member.id);
+    }
+    for id in rekeyed {
+        let ended = if how.keep_sites { 0 } else { activations::end_all(tx, id)? };
+        let details = json!({ "sites_deactivated": ended });
+        audit::record(tx, "license.rekeyed", (Subject::License, id), details)?;
+    }
     licenses::describe(tx, id)
 }
 
-fn lock_unrevoked(tx: &mut Tx, id: i64) -> Result<License> {
+/// A member of a bundle is changed only through the bundle.
+fn lock(tx: &mut Tx, id: i64) -> Result<License> {
     let license = licenses::lock(tx, id)?;
+    match license.bundle_id {
+        None => Ok(license),
+        Some(bundle) => Err(Error::invalid_state(format!(
+            "This license is part of a bundle. Change license {bundle}, and it follows."
+        ))),
+    }
+}
+
+fn lock_unrevoked(tx: &mut Tx, id: i64) -> Result<License> {
+    let license = lock(tx, id)?;
     if license.standing.state == State::Revoked {
         let message = "This license is revoked. Reinstate it first, with undo_revocation.";
         return Err(Error::invalid_state(message));
@@ -179,5 +206,7 @@ fn set_state(tx: &mut Tx, action: &str, license: &License, state: State) -> Resu
 fn save(tx: &mut Tx, action: &str, license: &License, after: &Standing) -> Result<Described> {
     queries::licenses::set_standing(tx.conn, license.id, after)?;
     audit::record_changes(tx, action, (Subject::License, license.id), (&license.standing, after))?;
-    licenses::describe(tx, license.id)
+    let saved = licenses::describe(tx, license.id)?;
+    bundles::align(tx, &saved.license)?;
+    Ok(saved)
 }

@@ -2,15 +2,18 @@
 
 pub mod activations;
 pub mod bulk;
+pub mod bundles;
 pub mod contacts;
 pub mod credentials;
 pub mod customers;
 pub mod gate;
 pub mod keys;
+pub mod leases;
 pub mod licenses;
 pub mod lifecycle;
 pub mod nonces;
 pub mod notes;
+pub mod offline;
 mod queries;
 pub mod refusals;
 pub mod search;

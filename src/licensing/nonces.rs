@@ -30,6 +30,25 @@ pub enum Nonces {
     InDatabase,
 }
 
+/// A nonce that is spent, though a crash would lose the record of that.
+#[derive(Clone, Copy)]
+pub struct Spent {
+    digest: i64,
+    forget_at: Timestamp,
+}
+
+impl Spent {
+    /// Spends it again on disk, in the transaction of the change that its request makes.
+    pub fn commit(self, tx: &mut Tx) -> Result<()> {
+        let fresh = queries::nonces::insert_durable(tx.conn, self.digest, self.forget_at)?;
+        if fresh { Ok(()) } else { Err(reused()) }
+    }
+}
+
+fn reused() -> Error {
+    Error::new(Code::NonceReused, "This request was already made. Please try again.")
+}
+
 impl Nonces {
     pub fn in_memory(capacity: usize) -> Self {
         Self::InMemory {
@@ -38,7 +57,7 @@ impl Nonces {
         }
     }
 
-    pub fn spend(&self, tx: &mut Tx, activation_id: i64, proven: &Proven) -> Result<()> {
+    pub fn spend(&self, tx: &mut Tx, activation_id: i64, proven: &Proven) -> Result<Spent> {
         // Keyed, so that nobody can aim one nonce at another's digest or fill one shard.
         let parts = [&activation_id.to_be_bytes(), proven.nonce.as_bytes()];
         let digest = tx.secrets.short_mac(Purpose::Nonce, &parts);
@@ -49,10 +68,7 @@ impl Nonces {
             }
             Self::InDatabase => queries::nonces::insert(tx.conn, digest, proven.forget_at)?,
         };
-        if fresh {
-            return Ok(());
-        }
-        Err(Error::new(Code::NonceReused, "This request was already made. Please try again."))
+        if fresh { Ok(Spent { digest, forget_at: proven.forget_at }) } else { Err(reused()) }
     }
 
     /// Writes the memory to `file` at a clean stop, as pairs of big-endian expiry and digest.

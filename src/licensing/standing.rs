@@ -2,10 +2,11 @@
 
 use diesel::prelude::*;
 use jiff::ToSpan;
+use jiff::tz::Offset;
 use serde::Serialize;
 
 use crate::catalog::plans::Terms;
-use crate::platform::clock::Day;
+use crate::platform::clock::{Day, Timestamp};
 use crate::platform::db::schema::licenses;
 use crate::platform::db::text_enum;
 use crate::platform::error::{Code, Error, Result};
@@ -30,6 +31,15 @@ text_enum! {
     }
 }
 
+text_enum! {
+    /// How its payments stand. It is reported, and does not decide whether the license works.
+    pub enum Billing {
+        Current = "current",
+        PastDue = "past_due",
+        Canceled = "canceled",
+    }
+}
+
 /// Stored as a license's own limit to mean that it has none.
 pub const UNLIMITED: i32 = 0;
 
@@ -48,6 +58,9 @@ pub struct Standing {
     /// Overrides the plan's limit.
     #[serde(rename = "activation_limit")]
     pub own_limit: Option<i32>,
+    pub billing: Billing,
+    /// Given before its payment was confirmed.
+    pub provisional: bool,
 }
 
 impl Standing {
@@ -85,6 +98,13 @@ impl Standing {
         Err(Error::new(code, message))
     }
 
+    /// The first second after its last valid day.
+    pub fn ends_at(&self) -> Option<Timestamp> {
+        let start = Offset::UTC.to_timestamp(self.expires_on?.date().into()).ok()?;
+        // The last days of the year 9999 cannot be written as a time, and mean "never" anyway.
+        start.checked_add(24.hours()).ok().map(|end| Timestamp(end.as_second()))
+    }
+
     /// `None` is unlimited.
     pub fn seat_limit(&self, plan: &Terms) -> Option<i32> {
         self.own_limit.or(plan.activation_limit).filter(|limit| *limit != UNLIMITED)
@@ -99,6 +119,6 @@ impl Standing {
             let from = self.support_ends_on.map_or(today, |last| last.max(today));
             self.support_ends_on = Some(from.plus(months.months()));
         }
-        self.trial = false;
+        (self.trial, self.provisional, self.billing) = (false, false, Billing::Current);
     }
 }

@@ -26,6 +26,7 @@ text_enum! {
         LicenseSuspended = "license_suspended",
         LicenseRevoked = "license_revoked",
         NotEntitled = "not_entitled",
+        InsufficientBalance = "insufficient_balance",
         ReleaseUnavailable = "release_unavailable",
         Forbidden = "forbidden",
         LicenseNotFound = "license_not_found",

@@ -31,6 +31,7 @@ text_enum! {
         Csrf = "csrf",
         Totp = "totp",
         RecoveryCode = "recovery-code",
+        LedgerKey = "ledger-key",
     }
 }
 

@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use clap::Parser;
 
+use crate::entitlements::published::Published;
 use crate::licensing::gate::Gate;
 use crate::licensing::nonces;
 use crate::platform::clock::Clock;
@@ -66,6 +67,7 @@ impl Server {
             admin: admin::Panel::new(&options.admin, &public_url),
             gate: Gate::new(&platform, &options.limits),
             platform,
+            published: Published::default(),
             shelves: Default::default(),
             downloads: Default::default(),
             limits: options.limits.clone(),

@@ -28,6 +28,7 @@ pub fn status(code: Code) -> StatusCode {
         | LicenseSuspended
         | LicenseRevoked
         | NotEntitled
+        | InsufficientBalance
         | ReleaseUnavailable
         | Forbidden => StatusCode::FORBIDDEN,
         LicenseNotFound | NotFound => StatusCode::NOT_FOUND,

@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 use actix_web::web::{self, ServiceConfig};
 use ipnet::IpNet;
 
+use crate::entitlements::published::Published;
 use crate::licensing::gate::Gate;
 use crate::platform::Platform;
 use crate::platform::config::{BaseUrl, Limits};
@@ -32,6 +33,7 @@ pub struct Store {
     pub platform: Platform,
     pub gate: Gate,
     pub shelves: Shelves,
+    pub published: Published,
     pub downloads: Tally,
     pub admin: admin::Panel,
     pub limits: Limits,

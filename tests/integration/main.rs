@@ -5,6 +5,7 @@
 mod admin;
 mod api;
 mod commands;
+mod entitlements;
 mod limits;
 mod packages;
 mod production;

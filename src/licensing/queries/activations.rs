@@ -75,6 +75,21 @@ pub fn end(conn: &mut Conn, id: i64, now: Timestamp) -> Result<()> {
     Ok(())
 }
 
+pub fn set_offline(
+    conn: &mut Conn,
+    id: i64,
+    (until, nonce): (Timestamp, &str),
+    now: Timestamp,
+) -> Result<()> {
+    let offline = (
+        activations::offline_until.eq(until),
+        activations::offline_nonce.eq(nonce),
+        activations::last_seen_at.eq(now),
+    );
+    diesel::update(activations::table.find(id)).set(offline).execute(conn)?;
+    Ok(())
+}
+
 pub fn end_all(conn: &mut Conn, license_id: i64, now: Timestamp) -> Result<usize> {
     Ok(diesel::update(live_of(license_id)).set(activations::ended_at.eq(now)).execute(conn)?)
 }

@@ -21,6 +21,7 @@ pub fn insert(
             licenses::customer_id.eq(customer_id),
             licenses::seats_used.eq(0),
             licenses::created_at.eq(now),
+            licenses::was_trial.eq(standing.trial),
             standing,
             key,
         ))
@@ -32,13 +33,26 @@ pub fn by_id(conn: &mut Conn, id: i64) -> Result<Option<License>> {
     Ok(licenses::table.find(id).select(License::as_select()).first(conn).optional()?)
 }
 
+pub fn of_customer(conn: &mut Conn, customer_id: i64) -> Result<Vec<License>> {
+    let rows = licenses::table.filter(licenses::customer_id.eq(customer_id));
+    Ok(rows.select(License::as_select()).order(licenses::id).load(conn)?)
+}
+
 pub fn by_key_hash(conn: &mut Conn, hash: &[u8]) -> Result<Option<License>> {
     let row = licenses::table.filter(licenses::key_hash.eq(hash));
     Ok(row.select(License::as_select()).first(conn).optional()?)
 }
 
 pub fn set_standing(conn: &mut Conn, id: i64, standing: &Standing) -> Result<()> {
-    diesel::update(licenses::table.find(id)).set(standing).execute(conn)?;
+    let was_trial = standing.trial.then_some(licenses::was_trial.eq(true));
+    diesel::update(licenses::table.find(id)).set((standing, was_trial)).execute(conn)?;
+    Ok(())
+}
+
+pub fn note_plan_change(conn: &mut Conn, id: i64, now: Timestamp) -> Result<()> {
+    diesel::update(licenses::table.find(id))
+        .set(licenses::plan_changed_at.eq(now))
+        .execute(conn)?;
     Ok(())
 }
 

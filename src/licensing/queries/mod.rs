@@ -1,7 +1,9 @@
 //! Licensing's rows.
 
 pub mod activations;
+pub mod bundles;
 pub mod customers;
+pub mod leases;
 pub mod licenses;
 pub mod nonces;
 pub mod refusals;

@@ -92,6 +92,9 @@ diesel::table! {
         support_months -> Nullable<Integer>,
         packages -> Text,
         created_at -> BigInt,
+        lease_seconds -> Nullable<Integer>,
+        offline_grace_seconds -> Nullable<Integer>,
+        offline_days -> Nullable<Integer>,
     }
 }
 
@@ -122,6 +125,12 @@ diesel::table! {
         key_hash -> Binary,
         key_tail -> BigInt,
         created_at -> BigInt,
+        billing -> Text,
+        provisional -> Bool,
+        was_trial -> Bool,
+        plan_changed_at -> Nullable<BigInt>,
+        overrides_until -> Nullable<BigInt>,
+        bundle_id -> Nullable<BigInt>,
     }
 }
 
@@ -146,6 +155,10 @@ diesel::table! {
         multisite -> Nullable<Bool>,
         channel -> Nullable<Text>,
         activated_at -> BigInt,
+        lease_ends_at -> Nullable<BigInt>,
+        tenure -> BigInt,
+        offline_until -> Nullable<BigInt>,
+        offline_nonce -> Nullable<Text>,
     }
 }
 
@@ -291,6 +304,108 @@ diesel::table! {
     }
 }
 
+diesel::table! {
+    bundled_plans (plan_id, included_id) {
+        plan_id -> BigInt,
+        included_id -> BigInt,
+    }
+}
+
+diesel::table! {
+    durable_nonces (digest) {
+        digest -> BigInt,
+        forget_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    features (id) {
+        id -> BigInt,
+        product_id -> BigInt,
+        key -> Text,
+        name -> Text,
+        kind -> Text,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    plan_entitlements (plan_id, feature_id) {
+        plan_id -> BigInt,
+        feature_id -> BigInt,
+        terms -> Text,
+        changed_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    overrides (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        terms -> Nullable<Text>,
+        starts_at -> BigInt,
+        ends_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    grants (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        kind -> Text,
+        credit -> Text,
+        created_at -> BigInt,
+        voided_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    ledger (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        at -> BigInt,
+        actor -> Text,
+        event -> Text,
+        key_hash -> Nullable<Binary>,
+        receipt -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    meters (license_id, feature_id) {
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        state -> Text,
+    }
+}
+
+diesel::table! {
+    usage_periods (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        starts_at -> BigInt,
+        ends_at -> Nullable<BigInt>,
+        used -> BigInt,
+        overage -> BigInt,
+        overage_carried -> Bool,
+    }
+}
+
+diesel::table! {
+    checkouts (id) {
+        id -> BigInt,
+        license_id -> BigInt,
+        feature_id -> BigInt,
+        activation_id -> Nullable<BigInt>,
+        tenure -> BigInt,
+        units -> BigInt,
+    }
+}
+
 diesel::joinable!(plans -> products (product_id));
 diesel::joinable!(licenses -> products (product_id));
 diesel::joinable!(licenses -> plans (plan_id));
@@ -299,7 +414,9 @@ diesel::joinable!(activations -> licenses (license_id));
 diesel::joinable!(packages -> releases (release_id));
 diesel::joinable!(manifest_signatures -> packages (package_id));
 diesel::joinable!(sign_ins -> admins (admin_id));
+diesel::joinable!(checkouts -> activations (activation_id));
 
 diesel::allow_tables_to_appear_in_same_query!(activations, licenses, customers, products, plans);
 diesel::allow_tables_to_appear_in_same_query!(releases, packages, manifest_signatures);
 diesel::allow_tables_to_appear_in_same_query!(admins, sign_ins);
+diesel::allow_tables_to_appear_in_same_query!(checkouts, activations);

@@ -81,6 +81,9 @@ impl Walk {
             ("{id}", "1"),
             ("{uuid}", &uuid.unwrap()),
             ("{slot}", "icon-1x"),
+            ("{feature}", "receipt-scans"),
+            ("{record}", "1"),
+            ("{included}", "none"),
             ("{subject}", "license"),
         ]
         .iter()

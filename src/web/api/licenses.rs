@@ -9,7 +9,7 @@ use crate::accounts::scope::Scope::{LicensesRead, LicensesWrite};
 use crate::licensing::activations::{self, Activation};
 use crate::licensing::licenses::{self, Described};
 use crate::licensing::search::{self, LicenseFilter};
-use crate::licensing::standing::Status;
+use crate::licensing::standing::{Billing, Status};
 use crate::licensing::{lifecycle, notes, refusals};
 use crate::platform::Tx;
 use crate::platform::clock::{Day, Timestamp};
@@ -23,6 +23,11 @@ struct LicenseView {
     key: String,
     status: Status,
     trial: bool,
+    billing: Billing,
+    /// Whether it was given before its payment was confirmed.
+    provisional: bool,
+    /// The id of the license whose key and standing it shares.
+    bundle: Option<i64>,
     /// The last valid day, UTC; null for a lifetime license.
     expires_at: Option<Day>,
     support_ends_at: Option<Day>,
@@ -95,7 +100,7 @@ pub fn endpoints() -> Vec<Endpoint> {
     ]
 }
 
-fn existing(tx: &mut Tx, call: &Call) -> Result<i64> {
+pub fn existing(tx: &mut Tx, call: &Call) -> Result<i64> {
     Ok(licenses::get(tx, call.parsed("id")?)?.id)
 }
 
@@ -107,6 +112,9 @@ fn view(described: Described) -> LicenseView {
         key,
         status,
         trial: license.standing.trial,
+        billing: license.standing.billing,
+        provisional: license.standing.provisional,
+        bundle: license.bundle_id,
         expires_at: license.standing.expires_on,
         support_ends_at: license.standing.support_ends_on,
         product: product.uuid,

@@ -1,8 +1,11 @@
 //! The management API.
 
+mod access;
 mod accounts;
 mod customers;
 mod endpoint;
+mod entitlements;
+mod features;
 mod licenses;
 mod products;
 mod releases;
@@ -25,6 +28,9 @@ static ENDPOINTS: LazyLock<Vec<Endpoint>> = LazyLock::new(|| {
         releases::endpoints(),
         licenses::endpoints(),
         customers::endpoints(),
+        features::endpoints(),
+        entitlements::endpoints(),
+        access::endpoints(),
         accounts::endpoints(),
     ];
     areas.into_iter().flatten().collect()

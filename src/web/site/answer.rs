@@ -8,13 +8,14 @@ use actix_web::http::header::{CONTENT_TYPE, HeaderName, HeaderValue};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::call::Call;
 use super::license;
 use crate::catalog::listing::Listing;
 use crate::platform::clock::Timestamp;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::secrets::sha256_hex;
-use crate::web::failure;
 use crate::web::observe::Routine;
+use crate::web::{Store, failure};
 
 #[derive(Serialize, ToSchema)]
 pub struct Envelope<T> {
@@ -58,6 +59,9 @@ impl<'a> Failure<'a> {
     }
 }
 
+/// The part of a poll that has to write, and so must not run on a thread that serves others.
+type Rest = Box<dyn FnOnce(&Store, &Call) -> Result<Answer> + Send>;
+
 /// The exact bytes of an answer.
 pub struct Answer {
     body: Vec<u8>,
@@ -66,13 +70,21 @@ pub struct Answer {
     pub listing: Option<Arc<Listing>>,
     /// The key's id and the header's value.
     signature: Option<(String, String)>,
+    /// Set when this only stands in for the answer that the rest will give.
+    pub rest: Option<Rest>,
 }
 
 impl Answer {
     fn of(listing: &Arc<Listing>, body: &impl Serialize, refusal: Option<Error>) -> Result<Self> {
         let mut bytes = Vec::with_capacity(1000);
         serde_json::to_writer(&mut bytes, body)?;
-        Ok(Self { body: bytes, refusal, listing: Some(Arc::clone(listing)), signature: None })
+        Ok(Self {
+            body: bytes,
+            refusal,
+            listing: Some(Arc::clone(listing)),
+            signature: None,
+            rest: None,
+        })
     }
 
     pub fn data(
@@ -95,7 +107,12 @@ impl Answer {
         let server_time = (error.code == Code::TimestampOutOfRange).then_some(now.0);
         let failure = Failure { server_time, ..Failure::new(&error, None) };
         let body = serde_json::to_vec(&failure).unwrap_or_default();
-        Self { body, refusal: Some(error), listing: None, signature: None }
+        Self { body, refusal: Some(error), listing: None, signature: None, rest: None }
+    }
+
+    pub fn after(rest: impl FnOnce(&Store, &Call) -> Result<Self> + Send + 'static) -> Self {
+        let rest: Option<Rest> = Some(Box::new(rest));
+        Self { body: Vec::new(), refusal: None, listing: None, signature: None, rest }
     }
 
     pub fn code(&self) -> Option<Code> {

@@ -52,7 +52,10 @@ static NAMES: [HeaderName; 10] = [
 ];
 
 pub struct Call<'a> {
+    /// As the table writes it.
     pub route: &'static str,
+    /// What stands for `{key}` in the route.
+    pub feature: String,
     pub address: IpAddr,
     trailing_slash: bool,
     headers: [Option<Cow<'a, str>>; 10],
@@ -63,6 +66,7 @@ impl<'a> Call<'a> {
     pub fn new(store: &Store, request: &'a HttpRequest, route: &'static str) -> Self {
         Self {
             route,
+            feature: request.match_info().get("key").unwrap_or_default().to_owned(),
             address: client_address(request, store),
             trailing_slash: request.path().ends_with('/'),
             headers: NAMES.each_ref().map(|name| header(request, name)),
@@ -72,9 +76,9 @@ impl<'a> Call<'a> {
 
     /// A copy that can go to another thread.
     pub fn into_owned(self) -> Call<'static> {
-        let Self { route, address, trailing_slash, headers, body } = self;
+        let Self { route, feature, address, trailing_slash, headers, body } = self;
         let headers = headers.map(|value| value.map(|value| value.into_owned().into()));
-        Call { route, address, trailing_slash, headers, body }
+        Call { route, feature, address, trailing_slash, headers, body }
     }
 
     pub fn header(&self, name: Header) -> Option<&str> {
@@ -98,9 +102,21 @@ impl<'a> Call<'a> {
         Body::parse(&self.body, self.header(Header::ContentType))
     }
 
+    pub fn bytes(&self) -> &[u8] {
+        self.body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&self.body).trim_ascii()
+    }
+
+    /// The route as the site called and signed it.
+    fn path(&self) -> Cow<'static, str> {
+        match self.feature.is_empty() {
+            true => self.route.into(),
+            false => self.route.replace("{key}", &self.feature).into(),
+        }
+    }
+
     /// Checks the token, the fingerprint and the signature.
     pub fn admit(&self, store: &Store, tx: &mut Tx) -> Result<Admitted> {
-        let route = self.route;
+        let route = &*self.path();
         let paths = || {
             let prefix = store.public_url.prefix();
             let slashes = if self.trailing_slash { &["", "/"][..] } else { &[""] };
@@ -115,7 +131,7 @@ impl<'a> Call<'a> {
         };
         let paths = self.header(Header::Signature).map(|_| paths()).unwrap_or_default();
         let credentials = Credentials {
-            route,
+            route: self.route,
             address: self.address,
             token: self.required(Header::Token, "X-Licenzo-Activation-Token")?,
             fingerprint: self.fingerprint()?,
@@ -131,22 +147,37 @@ impl<'a> Call<'a> {
         store.gate.admit(tx, &credentials)
     }
 
-    /// Runs the handler, and signs what comes of it if the request has a nonce.
+    /// Runs the handler. If the answer has a rest, [`Self::finish`] must follow.
     pub fn answer(
-        mut self,
+        &mut self,
         store: &Store,
         body: Result<Vec<u8>>,
         handle: fn(&Store, &Call) -> Result<Answer>,
     ) -> Answer {
-        let refused = |error| Answer::refusal(error, store.platform.clock.now());
         let received = body.map(|body| self.body = body);
-        let nonce = self.header(Header::Nonce).filter(|nonce| signature::is_nonce(nonce));
-        if nonce.is_some_and(|nonce| !self.owns(nonce)) {
+        if self.nonce().is_some_and(|nonce| !self.owns(nonce)) {
             let foreign = bad_request("X-Licenzo-Nonce was made for another request.");
-            return refused(received.err().unwrap_or(foreign));
+            return Answer::refusal(received.err().unwrap_or(foreign), store.platform.clock.now());
         }
-        let mut answer = received.and_then(|()| handle(store, &self)).unwrap_or_else(refused);
-        if let Some(nonce) = nonce {
+        match received.and_then(|()| handle(store, self)) {
+            Ok(begun) if begun.rest.is_some() => begun,
+            outcome => self.signed(store, outcome),
+        }
+    }
+
+    pub fn finish(&self, store: &Store, mut begun: Answer) -> Answer {
+        begun.rest.take().map_or(begun, |rest| self.signed(store, rest(store, self)))
+    }
+
+    fn nonce(&self) -> Option<&str> {
+        self.header(Header::Nonce).filter(|nonce| signature::is_nonce(nonce))
+    }
+
+    /// Signs what came of the request, if it has a nonce.
+    fn signed(&self, store: &Store, outcome: Result<Answer>) -> Answer {
+        let refused = |error| Answer::refusal(error, store.platform.clock.now());
+        let mut answer = outcome.unwrap_or_else(refused);
+        if let Some(nonce) = self.nonce() {
             if answer.listing.is_none() && answer.code() != Some(Code::Unavailable) {
                 match store.platform.read(|tx| self.named_product(store, tx)) {
                     Ok(listing) => answer.listing = listing,
@@ -169,7 +200,7 @@ impl<'a> Call<'a> {
         let credential = if self.route == "/activate" { Header::Key } else { Header::Token };
         let [credential, fingerprint, channel] = [credential, Header::Fingerprint, Header::Channel]
             .map(|name| self.header(name).unwrap_or_default());
-        let request = [self.route, credential, fingerprint, channel, &sha256_hex(&self.body)];
+        let request = [&*self.path(), credential, fingerprint, channel, &sha256_hex(&self.body)];
         sha256_hex(request.join("\n").as_bytes())[..32] == *digest
     }
 

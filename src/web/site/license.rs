@@ -1,19 +1,23 @@
 //! `/activate`, `/validate` and `/deactivate`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::answer::Answer;
 use super::call::{Call, Header};
 use crate::catalog::listing::Listing;
 use crate::licensing::activations::{self, Applicant};
-use crate::licensing::keys;
+use crate::licensing::gate::Admitted;
+use crate::licensing::licenses::License;
 use crate::licensing::standing::{Standing, Status};
-use crate::platform::Actor;
-use crate::platform::clock::Day;
+use crate::licensing::{keys, leases};
+use crate::platform::clock::{Day, Timestamp};
 use crate::platform::error::Result;
+use crate::platform::{Actor, Tx};
 use crate::web::Store;
 
 #[derive(Serialize, ToSchema)]
@@ -25,7 +29,16 @@ pub struct Data<'a> {
     license: Summary<'a>,
     activations: Seats,
     support_end_date: Option<Day>,
-    entitlements: Entitlements,
+    /// `updates`, and the license's features by key: `true`, or an object with a `type`.
+    #[serde(serialize_with = "encoded")]
+    #[schema(value_type = Object)]
+    entitlements: Arc<RawValue>,
+    /// When an override next starts or ends: validate again then.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    entitlements_change_at: Option<Timestamp>,
+    /// On a floating plan.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lease: Option<Lease>,
     /// The plan's add-ons, by key.
     packages: BTreeMap<&'a str, AddOn>,
     /// From `/activate` only.
@@ -54,8 +67,12 @@ struct Seats {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Entitlements {
-    updates: bool,
+struct Lease {
+    /// The seat is the site's until then. Validating renews it.
+    expires_at: Timestamp,
+    seconds: i32,
+    /// How much longer a site that cannot reach the store may go on working.
+    grace_seconds: i32,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -79,20 +96,71 @@ pub fn wire_status(standing: &Standing, today: Day) -> Status {
     }
 }
 
+fn encoded<S: Serializer>(json: &Arc<RawValue>, serializer: S) -> Result<S::Ok, S::Error> {
+    json.as_ref().serialize(serializer)
+}
+
+/// What an answer needs to know of a license and of the site's place in it.
+pub struct Held<'a> {
+    license_id: i64,
+    standing: &'a Standing,
+    seats_used: i32,
+    sealed_key: &'a [u8],
+    overrides_until: Option<Timestamp>,
+    lease_ends_at: Option<Timestamp>,
+}
+
+impl<'a> Held<'a> {
+    pub fn of(tx: &mut Tx, listing: &Listing, license: &'a License, site: i64) -> Result<Self> {
+        let (seats_used, lease_ends_at) =
+            match listing.plan(license.standing.plan_id)?.terms.lease_seconds {
+                Some(_) => {
+                    (leases::held(tx, license.id)?, activations::get(tx, site)?.lease_ends_at)
+                }
+                None => (license.seats_used, None),
+            };
+        let License { id, standing, sealed_key, overrides_until, .. } = license;
+        Ok(Self {
+            license_id: *id,
+            standing,
+            seats_used,
+            sealed_key,
+            overrides_until: *overrides_until,
+            lease_ends_at,
+        })
+    }
+
+    /// From the gate's one read.
+    fn admitted(Admitted { seat, .. }: &'a Admitted) -> Self {
+        Self {
+            license_id: seat.license_id,
+            standing: &seat.standing,
+            seats_used: seat.seats_used,
+            sealed_key: &seat.sealed_key,
+            overrides_until: seat.overrides_until,
+            lease_ends_at: None,
+        }
+    }
+}
+
 impl<'a> Data<'a> {
-    fn new(
+    pub(super) fn new(
+        store: &Store,
+        tx: &mut Tx,
         listing: &'a Listing,
         (activation_id, activation_token): (i64, &'a str),
-        (standing, seats_used, license_key): (&Standing, i32, String),
-        today: Day,
+        held: Held,
     ) -> Result<Self> {
+        let (standing, today) = (held.standing, tx.today());
+        let license = (held.license_id, standing);
+        let statement = store.published.statement(tx, listing, license, held.overrides_until)?;
         let plan = &listing.plan(standing.plan_id)?.terms;
         let status = wire_status(standing, today);
         let updates = standing.ensure_usable(today).is_ok();
         Ok(Self {
             activation_token,
             activation_id,
-            license_key,
+            license_key: keys::reveal(tx.secrets, held.sealed_key)?,
             license: Summary {
                 status,
                 plan: &plan.name,
@@ -100,9 +168,18 @@ impl<'a> Data<'a> {
                 // A trial of a lifetime plan has an end, and must not be shown as lasting for ever.
                 is_lifetime: plan.billing_cycle.term().is_none() && standing.expires_on.is_none(),
             },
-            activations: Seats { used: seats_used, limit: standing.seat_limit(plan).unwrap_or(0) },
+            activations: Seats {
+                used: held.seats_used,
+                limit: standing.seat_limit(plan).unwrap_or(0),
+            },
             support_end_date: standing.support_ends_on,
-            entitlements: Entitlements { updates },
+            entitlements: statement.entitlements,
+            entitlements_change_at: statement.changes_at,
+            lease: held.lease_ends_at.zip(plan.lease_seconds).map(|(expires_at, seconds)| Lease {
+                expires_at,
+                seconds,
+                grace_seconds: plan.offline_grace_seconds.unwrap_or(0),
+            }),
             packages: plan.packages.iter().map(|key| (&**key, AddOn { status, updates })).collect(),
             installation: None,
             renew_url: listing.product.settings.renew_url.as_deref(),
@@ -129,9 +206,10 @@ pub fn activate(store: &Store, call: &Call) -> Result<Answer> {
 
     let secrets = &platform.secrets;
     let token = identity.token(secrets);
-    let held = (&license.standing, license.seats_used, keys::reveal(secrets, &license.sealed_key)?);
-    let today = platform.clock.now().day();
-    let mut data = Data::new(&listing, (identity.activation_id, &token), held, today)?;
+    let mut data = platform.read(|tx| {
+        let held = Held::of(tx, &listing, &license, identity.activation_id)?;
+        Data::new(store, tx, &listing, (identity.activation_id, &token), held)
+    })?;
     let (id, secret) = (identity.installation_id(), identity.installation_secret(secrets));
     data.installation = Some(Installation { id, secret });
     Answer::data(&listing, Some("License activated"), data)
@@ -144,18 +222,45 @@ pub fn validate(store: &Store, call: &Call) -> Result<Answer> {
         let report = || body.report(call.header(Header::Channel));
         store.gate.note_contact(&site, body.installed_version(), tx.now, report);
 
-        let (seat, today) = (&site.seat, tx.today());
-        let token = call.header(Header::Token).unwrap_or_default();
-        let held = (&seat.standing, seat.seats_used, keys::reveal(tx.secrets, &seat.sealed_key)?);
-        let data = Data::new(&site.listing, (site.identity.activation_id, token), held, today)?;
-        match seat.standing.ensure_usable(today) {
-            Ok(()) => Answer::data(&site.listing, Some("License is valid"), data),
-            Err(lapse) => {
-                store.gate.refuse(&site, call.route, &lapse, tx.now);
-                Answer::lapsed(&site.listing, lapse, data)
-            }
+        let standing = &site.seat.standing;
+        let floats = site.listing.plan(standing.plan_id)?.terms.lease_seconds.is_some();
+        if floats && standing.ensure_usable(tx.today()).is_ok() {
+            return Ok(Answer::after(move |store, call| refresh_lease(store, call, &site)));
         }
+        verdict(store, tx, call, (&site, &site.listing), Held::admitted(&site))
     })
+}
+
+fn refresh_lease(store: &Store, call: &Call, site: &Admitted) -> Result<Answer> {
+    store.gate.change(&store.platform, site, call.route, |tx, license, activation| {
+        if license.standing.ensure_usable(tx.today()).is_ok() {
+            leases::refresh(tx, &license, activation.id)?;
+        }
+        // The license may be on a plan that is newer than the listing that admitted it.
+        let listing = store.gate.listings.by_id(tx, license.product_id)?;
+        let listing = listing.as_ref().unwrap_or(&site.listing);
+        let held = Held::of(tx, listing, &license, activation.id)?;
+        verdict(store, tx, call, (site, listing), held)
+    })
+}
+
+fn verdict(
+    store: &Store,
+    tx: &mut Tx,
+    call: &Call,
+    (site, listing): (&Admitted, &Arc<Listing>),
+    held: Held,
+) -> Result<Answer> {
+    let usable = held.standing.ensure_usable(tx.today());
+    let token = call.header(Header::Token).unwrap_or_default();
+    let data = Data::new(store, tx, listing, (site.identity.activation_id, token), held)?;
+    match usable {
+        Ok(()) => Answer::data(listing, Some("License is valid"), data),
+        Err(lapse) => {
+            store.gate.refuse(site, call.route, &lapse, tx.now);
+            Answer::lapsed(listing, lapse, data)
+        }
+    }
 }
 
 pub fn deactivate(store: &Store, call: &Call) -> Result<Answer> {

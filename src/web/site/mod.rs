@@ -4,7 +4,9 @@ mod answer;
 mod body;
 mod call;
 mod downloads;
+mod features;
 mod license;
+pub mod offline;
 mod updates;
 
 use actix_web::http::{Method, StatusCode};
@@ -16,6 +18,8 @@ pub use downloads::artwork_url;
 use super::openapi::Operation;
 use super::request::Bounded;
 use super::{Shared, Store, blocking};
+use crate::entitlements::balances::Balance;
+use crate::entitlements::draws::{Draw, Drawn};
 use crate::platform::error::{Error, Result};
 use answer::{Answer, Envelope, Failure};
 use call::Call;
@@ -32,7 +36,7 @@ struct Route {
     describe: fn(Operation) -> Operation,
 }
 
-const ROUTES: [Route; 6] = [
+const ROUTES: [Route; 10] = [
     Route {
         path: "/validate",
         handle: license::validate,
@@ -62,7 +66,31 @@ const ROUTES: [Route; 6] = [
     },
     updates_route("/updates/info", updates::info, "Details of the latest release"),
     updates_route("/updates/details", updates::info, "Another name for /updates/info"),
+    draw_route("/features/{key}/consume", features::consume, "Consume units, or record a use"),
+    draw_route("/features/{key}/checkout", features::checkout, "Check units out of a pool"),
+    draw_route("/features/{key}/return", features::give_back, "Return units to a pool"),
+    Route {
+        path: "/features/{key}/balance",
+        handle: features::balance,
+        poll: true,
+        summary: "What is left of a feature",
+        describe: |route| {
+            by_token(route).carrying::<Balance>().answers::<Envelope<Balance>>(StatusCode::OK)
+        },
+    },
 ];
+
+const fn draw_route(
+    path: &'static str,
+    handle: fn(&Store, &Call) -> Result<Answer>,
+    summary: &'static str,
+) -> Route {
+    let describe = |route| {
+        let route = by_token(route).json_body::<Draw>().carrying::<Drawn>();
+        route.answers::<Envelope<Drawn>>(StatusCode::OK)
+    };
+    Route { path, handle, poll: false, summary, describe }
+}
 
 const fn updates_route(
     path: &'static str,
@@ -120,12 +148,23 @@ async fn serve(
         Ok(body) => body.bytes().await,
         Err(error) => Err(error),
     };
+    let mut call = Call::new(&store, &request, route.path);
     let answer = if route.poll && store.platform.db.is_embedded() {
         // The read takes microseconds: less than handing it to another thread would.
-        Ok(Call::new(&store, &request, route.path).answer(&store, body, route.handle))
+        match call.answer(&store, body, route.handle) {
+            answer if answer.rest.is_none() => Ok(answer),
+            begun => {
+                let call = call.into_owned();
+                blocking(&store, move |store| Ok(call.finish(store, begun))).await
+            }
+        }
     } else {
-        let call = Call::new(&store, &request, route.path).into_owned();
-        blocking(&store, move |store| Ok(call.answer(store, body, route.handle))).await
+        let mut call = call.into_owned();
+        blocking(&store, move |store| {
+            let begun = call.answer(store, body, route.handle);
+            Ok(call.finish(store, begun))
+        })
+        .await
     };
     answer.map_or_else(answer::refuse, |answer| answer.into_response(route.poll))
 }

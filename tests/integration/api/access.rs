@@ -27,7 +27,8 @@ fn area(path: &str) -> &'static str {
     match path.split('/').nth(1).unwrap() {
         _ if path.contains("/releases") => "releases",
         "products" | "plans" => "catalog",
-        "licenses" | "customers" | "activations" => "licenses",
+        "licenses" | "customers" | "activations" | "access" | "entitlements" | "grants"
+        | "overrides" | "offline-requests" => "licenses",
         "audit-log" => "audit",
         _ => "all",
     }

@@ -2,6 +2,7 @@
 
 use serde_json::Value as Json;
 
+use super::features;
 use crate::accounts::audit::{self, Entry, Filter, Subject};
 use crate::accounts::scope::Scope::AuditRead;
 use crate::catalog::{plans, products};
@@ -95,9 +96,7 @@ fn follow(visit: &Visit) -> Result<Reply> {
         (visit.segment("subject").parse().map_err(|_| Error::not_found("page"))?, visit.id()?);
     Reply::to(match subject {
         Subject::Product => format!("/products/{id}"),
-        Subject::Plan => {
-            format!("/products/{}/plans", visit.read(|tx| plans::get(tx, id))?.product_id)
-        }
+        Subject::Plan => features::plan_href(&visit.read(|tx| plans::get(tx, id))?),
         Subject::Customer => format!("/customers/{id}"),
         Subject::License => format!("/licenses/{id}"),
         Subject::Token => "/tokens".to_owned(),

@@ -1,15 +1,17 @@
 //! One license: all that a support ticket needs, on one page.
 
-use super::audit;
-use super::license_forms::note_form;
+use super::license_forms::{billing_label, note_form};
 use super::licenses::{seats, status};
+use super::terms::moment;
+use super::{audit, balance, offline};
 use crate::accounts::audit::Subject;
 use crate::accounts::scope::Scope::LicensesRead;
 use crate::catalog::hosts::Environment;
 use crate::licensing::activations::{self, Activation};
 use crate::licensing::licenses::{self, Described};
-use crate::licensing::standing::State;
-use crate::licensing::{notes, refusals};
+use crate::licensing::standing::{Billing, State};
+use crate::licensing::{bundles, notes, refusals};
+use crate::platform::clock::Timestamp;
 use crate::platform::error::Result;
 use crate::web::admin::route::Access::Needs;
 use crate::web::admin::route::{Reply, Route, page};
@@ -26,7 +28,7 @@ fn show(visit: &Visit) -> Result<Reply> {
     let action = |label, action| Link::new(label, format!("/licenses/{id}/{action}"));
     let (active, revoked) = (standing.state == State::Active, standing.state == State::Revoked);
     let lapse = standing.ensure_usable(visit.now().day()).err();
-    Screen::new(format!("License {id}"))
+    let mut screen = Screen::new(format!("License {id}"))
         .under("Licenses", "/licenses")
         .badge(status(it.status))
         .link(action("Edit", "edit"))
@@ -36,11 +38,18 @@ fn show(visit: &Visit) -> Result<Reply> {
         .link((!active).then(|| action("Reinstate", "reinstate").primary()))
         .link((!revoked).then(|| {
             if active { action("Renew", "renew").primary() } else { action("Renew", "renew") }
-        }))
+        }));
+    if let Some(bundle) = it.license.bundle_id {
+        screen.links =
+            vec![Link::new("Change the bundle's license", format!("/licenses/{bundle}"))];
+    }
+    screen
         .alert(Tone::Warning, lapse.map(|lapse| format!("Its sites are told: “{}”", lapse.message)))
         .card(ownership(&it))
         .card(terms(&it))
-        .card(sites(visit, id)?)
+        .card(bundled(visit, id)?)
+        .card(sites(visit, &it)?)
+        .card(balance::overview(visit, &it.license)?)
         .card(refused(visit, id)?)
         .card(written_notes(visit, id)?)
         .card(audit::history(visit, Subject::License, id)?)
@@ -49,7 +58,8 @@ fn show(visit: &Visit) -> Result<Reply> {
 
 fn ownership(it: &Described) -> Card {
     let customer = &it.customer;
-    Card::new("License").width("half").facts([
+    let access = Link::new("Customer's access", format!("/customers/{}/access", customer.id));
+    Card::new("License").width("half").link(access).facts([
         ("Key", Value::code(&it.key).copyable()),
         (
             "Customer",
@@ -74,6 +84,10 @@ fn ownership(it: &Described) -> Card {
 
 fn terms(it: &Described) -> Card {
     let standing = &it.license.standing;
+    let payment = match standing.billing {
+        Billing::Current => standing.provisional.then_some("Not confirmed yet"),
+        trouble => Some(billing_label(trouble)),
+    };
     Card::new("Terms").width("half").facts([
         (
             "Seats in use",
@@ -82,11 +96,39 @@ fn terms(it: &Described) -> Card {
         ("Issued", Value::day(it.license.created_at.day())),
         ("Last valid day", Value::day_or(standing.expires_on, "Never expires")),
         ("Support until", Value::day_or(standing.support_ends_on, "No end date")),
-        ("Billing", Value::text(capitalised(it.plan.terms.billing_cycle))),
+        ("Billing", Value::text(capitalised(it.plan.terms.billing_cycle)).with(payment)),
     ])
 }
 
-fn sites(visit: &Visit, id: i64) -> Result<Card> {
+fn bundled(visit: &Visit, id: i64) -> Result<Option<Card>> {
+    let rows = visit.read(|tx| {
+        let members = bundles::members(tx, id)?;
+        let row = |member: Described| {
+            let name =
+                Value::text(&member.product.settings.name).with(Some(&member.plan.terms.name));
+            let link = format!("/licenses/{}", member.license.id);
+            Row::new([name.to(link), status(member.status), seats(&member)])
+        };
+        Ok(licenses::describe_all(tx, members)?.into_iter().map(row).collect::<Vec<_>>())
+    })?;
+    let table = |rows| Table::new(&["Product", "Status", "Seats"], rows, "");
+    Ok((!rows.is_empty()).then(|| Card::new("This key also covers").table(table(rows))))
+}
+
+fn place(site: &Activation, floats: bool, now: Timestamp) -> Value {
+    let until = |what, end| format!("{what} until {}", moment(Some(end), "").text);
+    let lease = site.lease_ends_at.filter(|end| floats && *end > now);
+    let badge = match site.free {
+        true => Value::badge("free", Tone::Info),
+        false if floats && lease.is_none() => Value::muted("No seat now"),
+        false => Value::badge("seat", Tone::Plain),
+    };
+    let offline = site.offline_until.map(|end| until("Offline", end));
+    badge.with(offline.or(lease.map(|end| until("Leased", end))))
+}
+
+fn sites(visit: &Visit, it: &Described) -> Result<Card> {
+    let (id, plan) = (it.license.id, &it.plan.terms);
     let found = visit.read(|tx| activations::live(tx, id, &visit.paging()?))?;
     let rows = found.data.iter().map(|site| {
         let report = &site.report;
@@ -106,18 +148,15 @@ fn sites(visit: &Visit, id: i64) -> Result<Card> {
             Value::or(report.version.as_ref(), "Unknown")
                 .with(report.channel.as_ref().filter(|name| *name != "stable")),
             Value::or(Some(software.join(", ")).filter(|text| !text.is_empty()), "Unknown"),
-            if site.free {
-                Value::badge("free", Tone::Info)
-            } else {
-                Value::badge("seat", Tone::Plain)
-            },
+            place(site, plan.lease_seconds.is_some(), visit.now()),
             Value::time(site.last_seen_at, visit.now()),
         ])
         .link(free.danger())
     });
     let empty = "No site is using this key. Sites appear here once the customer enters it.";
     let table = Table::new(&["Site", "Version", "Runs on", "Takes", "Last contact"], rows, empty);
-    Ok(Card::new("Sites").table(table.paged(visit, found.next_cursor.as_deref())))
+    let exchange = plan.offline_days.map(|_| Link::new("Offline request", offline::HERE));
+    Ok(Card::new("Sites").link(exchange).table(table.paged(visit, found.next_cursor.as_deref())))
 }
 
 /// The address as its owner writes it, beside the punycode that cannot be mistaken for another.

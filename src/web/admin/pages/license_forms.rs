@@ -9,7 +9,7 @@ use crate::licensing::bulk::Action;
 use crate::licensing::licenses::{self, Described};
 use crate::licensing::lifecycle::{self, LicenseChanges, Reinstatement, Rekeying, Renewal};
 use crate::licensing::notes::{self, NewNote};
-use crate::licensing::standing::UNLIMITED;
+use crate::licensing::standing::{Billing, UNLIMITED};
 use crate::platform::Tx;
 use crate::platform::clock::Day;
 use crate::platform::error::Result;
@@ -139,6 +139,14 @@ fn free_form(visit: &Visit) -> Result<Form> {
         .back(href(site.license_id)))
 }
 
+pub fn billing_label(billing: Billing) -> &'static str {
+    match billing {
+        Billing::Current => "Up to date",
+        Billing::PastDue => "Past due",
+        Billing::Canceled => "Canceled",
+    }
+}
+
 fn edit_form(visit: &Visit) -> Result<Form> {
     let it = license(visit)?;
     let standing = &it.license.standing;
@@ -167,6 +175,20 @@ fn edit_form(visit: &Visit) -> Result<Form> {
                 standing.own_limit == Some(UNLIMITED),
             ),
             Field::checkbox("trial", "This is a trial", standing.trial),
+            Field::select(
+                "billing",
+                "Payments",
+                Billing::ALL.iter().map(|it| (it, billing_label(*it))),
+            )
+            .value(standing.billing)
+            .hint(
+                "Access checks report it. The license lasts until its last valid day either way.",
+            ),
+            Field::checkbox(
+                "provisional",
+                "Its payment is not confirmed yet",
+                standing.provisional,
+            ),
         ]))
 }
 
@@ -182,6 +204,8 @@ fn edit(visit: &Visit) -> Result<Reply> {
         activation_limit: if unlimited { Some(None) } else { seats.map(Some) },
         use_plan_limit: !unlimited && seats.is_none(),
         trial: Some(visit.checked("trial")),
+        billing: visit.parsed("billing")?,
+        provisional: Some(visit.checked("provisional")),
     };
     act(visit, "The license is saved.", |tx, id| lifecycle::update(tx, id, changes))
 }

@@ -1,20 +1,26 @@
 //! Every page of the admin, and who may use it.
 
+mod access;
 mod account;
 mod artwork;
 mod audit;
+mod balance;
+mod balance_forms;
 mod bulk;
 mod customers;
 mod dashboard;
+mod features;
 mod integration;
 mod license;
 mod license_forms;
 mod licenses;
+mod offline;
 mod plans;
 mod products;
 mod releases;
 mod sign_in;
 mod team;
+mod terms;
 mod tokens;
 
 use std::sync::LazyLock;
@@ -29,14 +35,19 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         dashboard::routes(),
         products::routes(),
         plans::routes(),
+        features::routes(),
         integration::routes(),
         artwork::routes(),
         releases::routes(),
         licenses::routes(),
         bulk::routes(),
+        offline::routes(),
+        balance::routes(),
+        balance_forms::routes(),
         license_forms::routes(),
         license::routes(),
         customers::routes(),
+        access::routes(),
         tokens::routes(),
         audit::routes(),
         team::routes(),

@@ -1,5 +1,6 @@
 //! A product's plans.
 
+use super::features;
 use super::products::{product, screen};
 use crate::accounts::scope::Scope::{CatalogRead, CatalogWrite};
 use crate::catalog::plans::{self, BillingCycle, NewPlan, PlanChanges, Terms};
@@ -26,11 +27,13 @@ fn list(visit: &Visit) -> Result<Reply> {
                 .to(format!("/licenses?plan={}", plan.uuid))
                 .with(Some(&plan.uuid)),
             Value::text(capitalised(terms.billing_cycle)),
-            Value::or(terms.activation_limit, "Unlimited"),
+            Value::or(terms.activation_limit, "Unlimited")
+                .with(terms.lease_seconds.map(|_| "Floating")),
             Value::or(terms.trial_days.map(|days| plural(days.into(), "day")), "None"),
             Value::or(Some(terms.packages.join(", ")).filter(|keys| !keys.is_empty()), "None"),
         ])
         .link(Link::new("Issue license", format!("/licenses/new?plan={}", plan.uuid)))
+        .link(Link::new("Features", features::plan_href(&plan)))
         .link(Link::new("Edit", format!("/plans/{}/edit", plan.uuid)))
     });
     let new = Link::new("New plan", format!("/products/{}/plans/new", product.id));
@@ -40,7 +43,7 @@ fn list(visit: &Visit) -> Result<Reply> {
     screen(&product).link(new.primary()).card(Card::new("").table(table)).reply()
 }
 
-fn fields(terms: Option<&Terms>) -> [Field; 6] {
+fn fields(terms: Option<&Terms>) -> [Field; 9] {
     let number = |name, label, value: fn(&Terms) -> Option<i32>| {
         Field::new("number", name, label).maybe(terms.and_then(value))
     };
@@ -61,6 +64,12 @@ fn fields(terms: Option<&Terms>) -> [Field; 6] {
         Field::text("packages", "Add-ons")
             .maybe(terms.map(|terms| terms.packages.join(", ")))
             .hint("Their keys, such as addon-pdf, addon-recurring."),
+        number("lease_seconds", "Floating lease, in seconds", |terms| terms.lease_seconds)
+            .hint("A site that does not check in for this long loses its seat. Leave it empty for fixed seats."),
+        number("offline_grace_seconds", "Grace after a lease, in seconds", |terms| terms.offline_grace_seconds)
+            .hint("How much longer a site that cannot reach this store goes on working."),
+        number("offline_days", "Days that an offline license file lasts", |terms| terms.offline_days)
+            .hint("A file cannot be called back. Leave it empty to allow no offline activation."),
     ]
 }
 
@@ -72,6 +81,9 @@ fn typed(visit: &Visit) -> Result<NewPlan> {
         trial_days: visit.number("trial_days")?,
         support_months: visit.number("support_months")?,
         packages: Some(visit.list("packages")),
+        lease_seconds: visit.number("lease_seconds")?,
+        offline_grace_seconds: visit.number("offline_grace_seconds")?,
+        offline_days: visit.number("offline_days")?,
     })
 }
 
@@ -105,6 +117,9 @@ fn update(visit: &Visit) -> Result<Reply> {
         trial_days: Some(typed.trial_days),
         support_months: Some(typed.support_months),
         packages: typed.packages,
+        lease_seconds: Some(typed.lease_seconds),
+        offline_grace_seconds: Some(typed.offline_grace_seconds),
+        offline_days: Some(typed.offline_days),
     };
     let plan = visit.write(|tx| plans::update(tx, visit.segment("uuid"), changes))?;
     Reply::done(format!("/products/{}/plans", plan.product_id), "The plan is saved.")

@@ -34,6 +34,7 @@ pub fn screen(product: &Product) -> Screen {
     let tabs = [
         ("Releases", ""),
         ("Plans", "/plans"),
+        ("Features", "/features"),
         ("Integration", "/integration"),
         ("Settings", "/settings"),
     ];

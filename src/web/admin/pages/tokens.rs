@@ -49,10 +49,10 @@ fn new_form(_: &Visit) -> Result<Form> {
     let scope = |scope: &Scope| {
         let label = match scope {
             Scope::All => "Everything, tokens included",
-            Scope::CatalogRead => "Read products and plans",
-            Scope::CatalogWrite => "Change products, plans and signing keys",
-            Scope::LicensesRead => "Read licenses and customers",
-            Scope::LicensesWrite => "Issue and change licenses and customers",
+            Scope::CatalogRead => "Read products, plans and features",
+            Scope::CatalogWrite => "Change products, plans, features and signing keys",
+            Scope::LicensesRead => "Read licenses, customers, access and usage",
+            Scope::LicensesWrite => "Issue and change licenses and customers, and record usage",
             Scope::ReleasesRead => "Read and download releases",
             Scope::ReleasesWrite => "Publish releases",
             Scope::AuditRead => "Read the audit log",

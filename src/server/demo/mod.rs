@@ -1,5 +1,7 @@
 //! An example store, made through the same use cases as a real one.
 
+mod features;
+
 use std::io::{Cursor, Write};
 
 use zip::ZipWriter;
@@ -81,6 +83,9 @@ fn sell(tx: &mut Tx) -> Result<()> {
                 trial_days: Some(14),
                 support_months: Some(12),
                 packages: Some(packages.iter().map(|key| (*key).into()).collect()),
+                lease_seconds: None,
+                offline_grace_seconds: None,
+                offline_days: Some(90),
             },
         )
     };
@@ -89,6 +94,7 @@ fn sell(tx: &mut Tx) -> Result<()> {
         plan("Starter Monthly", BillingCycle::Monthly, Some(1), &[])?,
         plan("Agency Lifetime", BillingCycle::Lifetime, None, &["addon-pdf", "addon-recurring"])?,
     ];
+    features::offer(tx, &plans)?;
     for number in 0..CUSTOMERS {
         // Sales that grow: the days between them shrink.
         let days_ago = (CUSTOMERS - number).pow(2) / 125;
@@ -99,7 +105,9 @@ fn sell(tx: &mut Tx) -> Result<()> {
     }
     tx.now = today;
     let plan = plans[0].uuid.clone();
-    licenses::issue(tx, NewLicense { plan, email: EMAIL.into(), ..NewLicense::default() }).map(drop)
+    let new = NewLicense { plan, email: EMAIL.into(), ..NewLicense::default() };
+    let id = licenses::issue(tx, new)?.license.id;
+    features::put_to_use(tx, id)
 }
 
 fn serve_customer(tx: &mut Tx, product: &Product, plan: &Plan, number: usize) -> Result<()> {
@@ -143,6 +151,9 @@ fn serve_customer(tx: &mut Tx, product: &Product, plan: &Plan, number: usize) ->
                 },
             },
         )?;
+    }
+    if number.is_multiple_of(4) {
+        features::put_to_use(tx, id)?;
     }
     match number % 25 {
         17 => lifecycle::suspend(tx, id).map(drop),
