@@ -10,6 +10,7 @@ use crate::platform::clock::Timestamp;
 use crate::platform::db::Conn;
 use crate::platform::db::schema::{artwork, plans, products, signing_keys};
 use crate::platform::error::Result;
+use crate::platform::secrets::random;
 
 pub fn insert_product(
     conn: &mut Conn,
@@ -35,9 +36,11 @@ pub fn update_product(conn: &mut Conn, id: i64, settings: &Settings) -> Result<(
     Ok(())
 }
 
+/// Random rather than counted: a number that was rolled back, or restored away, must not return
+/// and find its old content in a cache.
 pub fn advance_revision(conn: &mut Conn, id: i64) -> Result<()> {
     diesel::update(products::table.find(id))
-        .set(products::revision.eq(products::revision + 1))
+        .set(products::revision.eq(i64::from_be_bytes(random())))
         .execute(conn)?;
     Ok(())
 }

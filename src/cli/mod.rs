@@ -90,5 +90,5 @@ fn say(line: impl std::fmt::Display) -> Result<()> {
 /// Lets a server on the same machine have the processor first.
 fn yield_to_requests() {
     // The work is just as good at the usual priority.
-    let _ = rustix::process::nice(19);
+    let _ = rustix::process::nice(10);
 }

@@ -3,6 +3,7 @@
 #[cfg(feature = "postgres")]
 mod copy;
 mod dialect;
+mod group_commit;
 mod health;
 mod migrations;
 mod pool;
@@ -12,7 +13,7 @@ mod types;
 
 use std::path::{Path, PathBuf};
 
-use diesel::connection::{AnsiTransactionManager, TransactionManager};
+use diesel::connection::TransactionManager;
 use diesel::prelude::*;
 
 #[cfg(feature = "postgres")]
@@ -25,6 +26,7 @@ pub use types::Json;
 pub(crate) use types::{sql_newtype, text_enum};
 
 use super::error::{Code, Error, Result};
+use group_commit::GroupCommit;
 use pool::Pool;
 
 #[derive(diesel::MultiConnection)]
@@ -81,14 +83,15 @@ impl Location {
 
 pub struct Database {
     location: Location,
-    readers: Pool,
-    writers: Pool,
+    pool: Pool,
+    /// Where the database takes one writer at a time.
+    sole_writer: Option<GroupCommit>,
 }
 
 impl Database {
     pub fn open(location: &Location) -> Result<Self> {
-        let (readers, writers) = Pool::open(location)?;
-        Ok(Self { location: location.clone(), readers, writers })
+        let (pool, writer) = Pool::open(location)?;
+        Ok(Self { location: location.clone(), pool, sole_writer: writer.map(GroupCommit::new) })
     }
 
     /// Whether the database lives in this process. Then a point read is quicker than a hand-over
@@ -98,22 +101,33 @@ impl Database {
     }
 
     pub fn read<T>(&self, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        run(&self.readers, work)
+        run(&self.pool, work)
     }
 
     pub fn write<T>(&self, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
-        type Transactions = <Conn as Connection>::TransactionManager;
-        run(&self.writers, |conn| {
-            begin(conn)?;
-            let outcome = work(conn);
-            match &outcome {
-                Ok(_) => Transactions::commit_transaction(conn)?,
-                // Should the rollback fail too, the pool drops the connection.
-                Err(_) => drop(Transactions::rollback_transaction(conn)),
-            }
-            outcome
-        })
+        match &self.sole_writer {
+            Some(writer) => writer.write(work),
+            None => run(&self.pool, |conn| transaction(conn, work)),
+        }
     }
+}
+
+type Transactions = <Conn as Connection>::TransactionManager;
+
+/// A transaction, or a savepoint if one is open already.
+fn transaction<T>(conn: &mut Conn, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+    let broken = |error| Error::unavailable(format_args!("database: {error}"));
+    Transactions::begin_transaction(conn).map_err(broken)?;
+    let outcome = work(conn);
+    match &outcome {
+        Ok(_) => Transactions::commit_transaction(conn).map_err(broken)?,
+        // An outage is the more telling error, and its connection is dropped in any case.
+        Err(error) if error.code == Code::Unavailable => {
+            drop(Transactions::rollback_transaction(conn))
+        }
+        Err(_) => Transactions::rollback_transaction(conn).map_err(broken)?,
+    }
+    outcome
 }
 
 fn run<T>(pool: &Pool, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
@@ -121,15 +135,4 @@ fn run<T>(pool: &Pool, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
     let outcome = work(&mut held.conn);
     held.suspect = outcome.as_ref().is_err_and(|error| error.code == Code::Unavailable);
     outcome
-}
-
-fn begin(conn: &mut Conn) -> QueryResult<()> {
-    match conn {
-        // A transaction that took its lock only at its first write could fail half-way.
-        Conn::Sqlite(conn) => {
-            AnsiTransactionManager::begin_transaction_sql(conn, "BEGIN IMMEDIATE")
-        }
-        #[cfg(feature = "postgres")]
-        Conn::Postgres(conn) => AnsiTransactionManager::begin_transaction(conn),
-    }
 }

@@ -15,6 +15,8 @@ const SQLITE_SETUP: &str = "
     PRAGMA synchronous = FULL;
     PRAGMA foreign_keys = ON;
     PRAGMA journal_size_limit = 67108864;
+    PRAGMA wal_autocheckpoint = 4000;
+    PRAGMA temp_store = MEMORY;
     PRAGMA mmap_size = 2147418112;
 ";
 
@@ -29,29 +31,25 @@ pub struct Held {
 }
 
 impl Pool {
-    /// The pools for reading and for writing.
-    pub fn open(location: &Location) -> Result<(Self, Self)> {
+    /// The pool, and on SQLite a second one for its writer.
+    pub fn open(location: &Location) -> Result<(Self, Option<Self>)> {
         // r2d2 would retry in silence; a first attempt by hand reports a wrong address at once.
         connect(location)?;
-        let pool = |size: u32, wait: u64| {
+        let pool = |size: u32| {
             let pool = r2d2::Pool::builder()
                 .max_size(size)
                 .min_idle(Some(0))
                 .max_lifetime(None)
                 .idle_timeout(Some(Duration::from_secs(120)))
-                .connection_timeout(Duration::from_secs(wait))
+                .connection_timeout(Duration::from_secs(3))
                 .build_unchecked(Manager(location.clone()));
             Self(pool)
         };
         Ok(match location {
-            // One writer: queueing here is fairer and quicker than SQLite's sleep-and-retry.
             // More readers than there are threads, so that an async worker never waits for one.
-            Location::Sqlite(_) => (pool(1024, 3), pool(1, 15)),
+            Location::Sqlite(_) => (pool(1024), Some(pool(1))),
             #[cfg(feature = "postgres")]
-            Location::Postgres(_) => {
-                let shared = pool(16, 3);
-                (shared.clone(), shared)
-            }
+            Location::Postgres(_) => (pool(16), None),
         })
     }
 
@@ -118,7 +116,12 @@ fn set_up_sqlite(conn: &mut SqliteConnection) -> QueryResult<()> {
 #[cfg(feature = "postgres")]
 fn with_timeouts(url: &str) -> String {
     let mut url = url.to_owned();
-    for (name, value) in [("connect_timeout", 5), ("tcp_user_timeout", 10_000)] {
+    for (name, value) in [
+        ("connect_timeout", 5),
+        ("tcp_user_timeout", 10_000),
+        ("keepalives_idle", 5),
+        ("keepalives_interval", 2),
+    ] {
         if !url.contains(name) {
             url = format!("{url}{}{name}={value}", if url.contains('?') { '&' } else { '?' });
         }
