@@ -10,7 +10,9 @@ use Licenzo\WpSdk\Admin\Notices;
 use Licenzo\WpSdk\Admin\Settings;
 use Licenzo\WpSdk\Cli\Command;
 use Licenzo\WpSdk\License\ConstantKey;
+use Licenzo\WpSdk\License\Features;
 use Licenzo\WpSdk\License\Licensing;
+use Licenzo\WpSdk\License\Offline;
 use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
 use Licenzo\WpSdk\License\Sync;
@@ -26,6 +28,7 @@ use Licenzo\WpSdk\Updates\Updater;
  * The status methods read one autoloaded option and never call the store.
  *
  * @phpstan-import-type Result from Licensing
+ * @phpstan-import-type Usage from Features
  */
 final class Client
 {
@@ -33,6 +36,8 @@ final class Client
     private Channels $channels;
     private Licensing $licensing;
     private ConstantKey $constantKey;
+    private Features $features;
+    private Offline $offline;
     private Offers $offers;
     private Settings $settings;
     private Updater $updater;
@@ -46,6 +51,8 @@ final class Client
         $store = new Connection($config, $product, $this->channels);
         $this->licensing = new Licensing($config, $this->storage, $store);
         $this->constantKey = new ConstantKey($config, $this->storage, $this->licensing, $store);
+        $this->features = new Features($this->storage, $store);
+        $this->offline = new Offline($config, $product, $this->storage, $this->licensing);
         $this->offers = new Offers($config, $product, $this->storage, $this->licensing, $store, $this->channels);
         $this->settings = new Settings($config, $product);
         $this->updater = new Updater($config, $product, $this->offers);
@@ -67,13 +74,14 @@ final class Client
             $this->constantKey,
             $this->channels,
             $this->offers,
-            $this->updater
+            $this->updater,
+            $this->offline
         ));
         if (!$this->config->isPremium) {
             return $this;
         }
 
-        (new Sync($this->config, $this->product, $this->licensing, $this->constantKey))->register();
+        (new Sync($this->config, $this->product, $this->storage, $this->licensing, $this->constantKey))->register();
         $this->updater->register();
         if (is_admin()) {
             (new Actions($this->config, $this->product, $this, $this->settings, $this->constantKey))->register();
@@ -187,6 +195,52 @@ final class Client
     public function canUpdate(?string $package = null): bool
     {
         return $this->storage->load()->canUpdate($package);
+    }
+
+    /** Whether the license gives access and includes the feature. It says nothing of a balance. */
+    public function hasFeature(string $feature): bool
+    {
+        return $this->storage->load()->feature($feature) !== null;
+    }
+
+    /** The value of a static feature. */
+    public function featureValue(string $feature, mixed $default = null): mixed
+    {
+        return (new Fields($this->storage->load()->feature($feature)))->raw('config') ?? $default;
+    }
+
+    /**
+     * Uses units of a metered feature, or records the use of a boolean one. Calls the store.
+     *
+     * @param string|null $idempotencyKey Names the job, so that doing it again is not charged again.
+     * @return Usage
+     */
+    public function consume(string $feature, int|float $amount = 1, ?string $idempotencyKey = null): array
+    {
+        return $this->features->draw('consume', $feature, $amount, $idempotencyKey);
+    }
+
+    /** @return Usage */
+    public function checkoutUnits(string $pool, int|float $amount = 1, ?string $idempotencyKey = null): array
+    {
+        return $this->features->draw('checkout', $pool, $amount, $idempotencyKey);
+    }
+
+    /** @return Usage */
+    public function returnUnits(string $pool, int|float $amount = 1, ?string $idempotencyKey = null): array
+    {
+        return $this->features->draw('return', $pool, $amount, $idempotencyKey);
+    }
+
+    /** @return Usage */
+    public function balance(string $feature): array
+    {
+        return $this->features->balance($feature);
+    }
+
+    public function offline(): Offline
+    {
+        return $this->offline;
     }
 
     public function isPremium(): bool

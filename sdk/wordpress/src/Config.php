@@ -28,6 +28,7 @@ final class Config
     public array $publicKeys;
     public int $timeout;
     public string $keyConstant;
+    public bool $offersOffline;
     private Fields $hooks;
 
     /** @param array<string, mixed> $values */
@@ -65,6 +66,7 @@ final class Config
         $this->brandColor = preg_match('/^#([0-9a-f]{3}){1,2}$/iD', $color) === 1 ? $color : '';
         $this->verifiesSignatures = $config->flag('verify_metadata_signature');
         $this->publicKeys = array_values((new Fields((array) $config->raw('metadata_public_key')))->texts());
+        $this->offersOffline = $config->flag('offline_activation');
         $this->timeout = max(1, $config->int('timeout', 10));
         $this->keyConstant = $config->text('key_constant', strtoupper(strtr($this->slug, '-.', '__')) . '_LICENSE_KEY');
     }
@@ -80,8 +82,8 @@ final class Config
         return "licenzo_{$name}_{$this->slug}";
     }
 
-    /** Slugs and channel keys end up in headers, URLs and option names. */
-    private static function isIdentifier(string $text): bool
+    /** Slugs, channel keys and feature keys end up in headers, URLs and option names. */
+    public static function isIdentifier(string $text): bool
     {
         return preg_match('/^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$/D', $text) === 1;
     }

@@ -62,6 +62,10 @@ final class Actions
                 'reactivate' => $this->client->reactivate(),
                 'deactivate' => $this->client->deactivate(),
                 'channel' => $this->saveChannel($request->text('channel')),
+                'offline-request' => $this->client->offline()->requestActivation($request->text('license_key')),
+                'offline-refresh' => $this->client->offline()->requestRefresh(),
+                'offline-install' => $this->client->offline()->install($request->text('license_file')),
+                'offline-deactivate' => $this->client->offline()->deactivate(),
                 default => $this->client->checkAgain(),
             };
             set_transient($this->resultKey(), ['ok' => $result['ok'], 'message' => $result['message']], 300);
@@ -92,6 +96,7 @@ final class Actions
         return match ($task) {
             'check' => $manages || current_user_can($this->product->updateCapability()),
             'dismiss' => $manages,
+            'offline-request', 'offline-refresh', 'offline-install', 'offline-deactivate',
             'reactivate' => $manages && $hasPage,
             'activate', 'deactivate' => $manages && $hasPage && !$this->constantKey->isDefined(),
             'channel' => $manages && $hasPage && self::mayChooseChannel($this->product),

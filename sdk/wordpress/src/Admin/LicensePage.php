@@ -6,6 +6,7 @@ namespace Licenzo\WpSdk\Admin;
 
 use Licenzo\WpSdk\Config;
 use Licenzo\WpSdk\License\ConstantKey;
+use Licenzo\WpSdk\License\Offline;
 use Licenzo\WpSdk\License\State;
 use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
@@ -26,7 +27,8 @@ final class LicensePage
         private ConstantKey $constantKey,
         private Channels $channels,
         private Offers $offers,
-        private Updater $updater
+        private Updater $updater,
+        private Offline $offline
     ) {
     }
 
@@ -46,7 +48,8 @@ final class LicensePage
         $updates = $this->updatesCard();
         $state = $this->storage->load();
 
-        return $this->licenseCard($state) . ($state->holdsSeat() ? $updates : '') . $this->keyCard($state);
+        return $this->licenseCard($state) . ($state->holdsSeat() ? $updates : '') . $this->keyCard($state)
+            . $this->offlineCard($state);
     }
 
     private function licenseCard(State $state): string
@@ -66,7 +69,8 @@ final class LicensePage
         if ($needsActivation || ($state->key !== '' && !$state->holdsSeat())) {
             $buttons .= $this->form('reactivate', '', __('Activate on this site', 'licenzo-wp-sdk'), true);
         }
-        if ($state->activation !== null && !$this->constantKey->isDefined()) {
+        $holdsFile = $state->isOffline() && !$state->hasMoved();
+        if ($state->activation !== null && !$holdsFile && !$this->constantKey->isDefined()) {
             $label = $status === Status::INACTIVE || $state->hasMoved()
                 ? __('Forget this key', 'licenzo-wp-sdk')
                 : __('Deactivate license', 'licenzo-wp-sdk');
@@ -83,7 +87,9 @@ final class LicensePage
     {
         $status = $state->status();
         $notes = [];
-        if ($status !== Status::ACTIVE && $status !== Status::TRIAL) {
+        if ($status === Status::EXPIRED && $state->isOffline()) {
+            $notes[] = esc_html__('This license file has expired.', 'licenzo-wp-sdk');
+        } elseif ($status !== Status::ACTIVE && $status !== Status::TRIAL) {
             $renewUrl = $status === Status::EXPIRED ? ($state->renewUrl ?: $this->config->upgradeUrl) : '';
             $notes[] = Html::sentenceWithLinks(Status::explanation($status), [Html::renewLink($renewUrl)]);
         }
@@ -197,6 +203,44 @@ final class LicensePage
             $isFirst ? __('Enter your key', 'licenzo-wp-sdk') : __('Use another key', 'licenzo-wp-sdk'),
             $this->form('activate', $fields, __('Activate license', 'licenzo-wp-sdk'), $isFirst)
         );
+    }
+
+    private function offlineCard(State $state): string
+    {
+        if (!$this->config->offersOffline && !$state->isOffline()) {
+            return '';
+        }
+        if ($state->isOffline() && !$state->hasMoved()) {
+            $until = esc_html(Html::day(gmdate('Y-m-d', $state->offlineUntil - 1)));
+            $html = self::table([__('Works until', 'licenzo-wp-sdk') => $until]) . '<div class="licenzo-buttons">'
+                . $this->form('offline-refresh', '', __('Request a new file', 'licenzo-wp-sdk'))
+                . $this->form('offline-deactivate', '', __('Deactivate offline', 'licenzo-wp-sdk')) . '</div>';
+        } else {
+            $key = sprintf(
+                '<p><label for="licenzo-offline-key">%s</label><input id="licenzo-offline-key" name="license_key"'
+                . ' type="text" required class="regular-text code" autocomplete="off" spellcheck="false"></p>',
+                esc_html__('Key to activate without a connection', 'licenzo-wp-sdk')
+            );
+            $html = $this->form('offline-request', $key, __('Make request token', 'licenzo-wp-sdk'));
+        }
+        $area = static fn (string $name, string $label, string $attribute, string $text): string => sprintf(
+            '<p><label for="licenzo-%1$s">%2$s</label><textarea id="licenzo-%1$s" name="%1$s" rows="4"'
+            . ' class="large-text code" spellcheck="false" %3$s>%4$s</textarea></p>',
+            $name,
+            esc_html($label),
+            $attribute,
+            esc_textarea($text)
+        );
+        $token = $this->offline->pendingToken();
+        if ($token !== '') {
+            $html .= $area('token', __('Request token, to send to the seller', 'licenzo-wp-sdk'), 'readonly', $token);
+        }
+        if ($this->offline->awaitsFile()) {
+            $file = $area('license_file', __('License file from the seller', 'licenzo-wp-sdk'), 'required', '');
+            $html .= $this->form('offline-install', $file, __('Install license file', 'licenzo-wp-sdk'), true);
+        }
+
+        return self::card(__('Offline activation', 'licenzo-wp-sdk'), $html);
     }
 
     private function upgradeCard(): string

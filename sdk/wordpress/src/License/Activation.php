@@ -42,6 +42,12 @@ final class Activation
         );
     }
 
+    /** A file holds no secret: its token only names the seat in later requests. */
+    public static function fromFile(LicenseFile $file, Address $address): self
+    {
+        return new self($file->data()->text('activation_token'), '', '', $file->fingerprint(), $address->identity());
+    }
+
     public static function fromStored(Fields $installation, Fields $binding): ?self
     {
         return $binding->text('token') === '' ? null : new self(

@@ -5,6 +5,7 @@ declare(strict_types=1);
 namespace Licenzo\WpSdk\License;
 
 use Licenzo\WpSdk\Config;
+use Licenzo\WpSdk\Fields;
 use Licenzo\WpSdk\Site\Address;
 use Licenzo\WpSdk\Store\Answer;
 use Licenzo\WpSdk\Store\Connection;
@@ -84,12 +85,42 @@ final class Licensing
         if ($state->activation === null) {
             return self::failure(__('No license is activated on this site.', 'licenzo-wp-sdk'));
         }
+        if ($state->isOffline() && !$state->hasMoved()) {
+            return self::failure(__('This site was activated offline. Deactivate it the same way.', 'licenzo-wp-sdk'));
+        }
         // On a copy of the site, the seat is still the original's.
         $obstacle = $state->holdsSeat() ? $this->releaseSeat($state, false) : null;
         if ($obstacle !== null) {
             return self::failure($obstacle);
         }
 
+        return $this->forget();
+    }
+
+    /**
+     * Makes a file that was checked this site's license.
+     *
+     * @return Result
+     */
+    public function adopt(LicenseFile $file): array
+    {
+        $state = new State(Address::current());
+        $state->activation = Activation::fromFile($file, Address::current());
+        $state->recordFile($file);
+        $state->activatedAt = time();
+        $state->enteredKeyHash = Key::hash($state->key);
+        $this->publish('activated', $state);
+
+        return ['ok' => true, 'message' => $state->message, 'state' => $state->toArray()];
+    }
+
+    /**
+     * Ends the license here without telling the store.
+     *
+     * @return Result
+     */
+    public function forget(): array
+    {
         $state = new State(Address::current());
         $state->message = __('License deactivated.', 'licenzo-wp-sdk');
         $this->publish('deactivated', $state);
@@ -112,6 +143,9 @@ final class Licensing
     public function validateNow(bool $routine = false): State
     {
         $asked = $this->storage->load();
+        if ($asked->isOffline()) {
+            return $this->rereadFile($asked);
+        }
         $credentials = $asked->credentials();
         if ($credentials === null) {
             return $asked;
@@ -138,7 +172,24 @@ final class Licensing
         if ($verdict === null) {
             $state->recordAddressRefused($answer->message());
         } else {
-            $state->recordVerdict($verdict, $answer->message(), $answer->data());
+            // Every floating seat is taken for now, which is no judgement on the license.
+            $waits = $state->lease !== null && $answer->code() === 'activation_limit_reached';
+            $state->recordVerdict($waits ? Status::INACTIVE : $verdict, $answer->message(), $answer->data());
+        }
+        $this->publish('validated', $state);
+
+        return $state;
+    }
+
+    /** What is stored beside the file counts for nothing unless the file says it too. */
+    private function rereadFile(State $state): State
+    {
+        $file = LicenseFile::verified($state->file, $this->config);
+        if ($file !== null && $file->fingerprint() === $state->activation?->binding()['fingerprint']) {
+            $state->recordFile($file);
+        } else {
+            $message = __('This is not a whole, signed license file for this product.', 'licenzo-wp-sdk');
+            $state->recordVerdict(Status::INACTIVE, $message, new Fields([]));
         }
         $this->publish('validated', $state);
 

@@ -19,6 +19,7 @@ final class State
     private const GRACE_SECONDS = 7 * 86400;
     private const CACHE_SECONDS_IN_GOOD_STANDING = 24 * 3600;
     private const CACHE_SECONDS_OTHERWISE = 6 * 3600;
+    private const APPOINTMENT_RETRY_SECONDS = 300;
 
     public string $verdict;
     public string $message;
@@ -39,6 +40,12 @@ final class State
     public int $activatedAt;
     public int $lastSuccessAt;
     public int $graceUntil;
+    public ?Lease $lease;
+    /** The license file of a site that was activated offline; '' otherwise. */
+    public string $file;
+    public int $offlineUntil;
+    /** When the store said that the entitlements change next, or 0. */
+    private int $changesAt;
     private int $validatedAt;
     private string $validatedFrom;
     private string $refusedAddress;
@@ -77,13 +84,21 @@ final class State
         $this->outage = $internal->text('outage');
         $this->validatedFrom = $internal->text('validated_from');
         $this->refusedAddress = $internal->text('refused_address');
+        $this->lease = Lease::from($internal->child('lease'), $internal->child('lease')->int('renewed_at'));
+        $this->file = $internal->text('file');
+        $this->offlineUntil = $internal->int('offline_until');
+        $this->changesAt = $internal->int('changes_at');
     }
 
     public function status(?string $package = null): string
     {
         $license = match (true) {
             $this->activation === null, $this->refusedAddress === $this->here->identity() => Status::INACTIVE,
-            Status::givesAccess($this->verdict) && time() < $this->graceUntil => Status::GRACE,
+            $this->isOffline() && $this->hasMoved() => Status::INACTIVE,
+            !Status::givesAccess($this->verdict) => $this->verdict,
+            $this->isOffline() && time() >= $this->offlineUntil => Status::EXPIRED,
+            $this->lease?->isPastGrace() => Status::INACTIVE,
+            $this->lease?->hasLapsed(), time() < $this->graceUntil => Status::GRACE,
             default => $this->verdict,
         };
         if ($package === null || $package === '') {
@@ -107,6 +122,29 @@ final class State
         return Status::givesAccess($this->status($package)) && $rights->flag('updates');
     }
 
+    /** A feature's entry in the entitlements, or null when it is missing or the license gives no access. */
+    public function feature(string $key): mixed
+    {
+        return Status::givesAccess($this->status()) ? ($this->entitlements->raw($key) ?: null) : null;
+    }
+
+    public function isOffline(): bool
+    {
+        return $this->file !== '';
+    }
+
+    /** When a lease or a scheduled change calls for a validation that the daily one may be too late for. */
+    public function nextAppointment(): ?int
+    {
+        $times = array_filter([
+            $this->lease === null ? 0 : $this->validatedAt + $this->lease->refreshInterval(),
+            // Not at once again, should the store be down or its clock be behind.
+            $this->changesAt === 0 ? 0 : max($this->changesAt, $this->validatedAt + self::APPOINTMENT_RETRY_SECONDS),
+        ]);
+
+        return $times === [] || $this->activation === null ? null : min($times);
+    }
+
     /** Whether the activation was made at another address: the site moved, or this is a copy. */
     public function hasMoved(): bool
     {
@@ -121,7 +159,7 @@ final class State
 
     public function credentials(): ?Credentials
     {
-        return $this->activation?->credentialsAt($this->here);
+        return $this->isOffline() ? null : $this->activation?->credentialsAt($this->here);
     }
 
     public function isDueForValidation(): bool
@@ -130,7 +168,9 @@ final class State
         $lifetime = $inGoodStanding ? self::CACHE_SECONDS_IN_GOOD_STANDING : self::CACHE_SECONDS_OTHERWISE;
 
         // abs(): a clock that was set back must not freeze the cache.
-        return abs(time() - $this->validatedAt) >= $lifetime || $this->validatedFrom !== $this->here->identity();
+        return abs(time() - $this->validatedAt) >= $lifetime
+            || $this->validatedFrom !== $this->here->identity()
+            || time() >= ($this->nextAppointment() ?? PHP_INT_MAX);
     }
 
     /** Whole days until the last valid day, which the store counts in UTC. Null without an end. */
@@ -164,6 +204,20 @@ final class State
         $this->renewUrl = $data->url('renew_url');
         $this->entitlements = $data->child('entitlements');
         $this->packages = $data->child('packages');
+        $this->lease = Lease::from($data->child('lease'), time());
+        $this->changesAt = (int) strtotime($data->text('entitlements_change_at'));
+    }
+
+    /** The file stands in for the lease and for every validation until it expires. */
+    public function recordFile(LicenseFile $file): void
+    {
+        $status = $file->data()->child('license')->text('status');
+        $verdict = Status::comesFromStore($status) ? $status : Status::INACTIVE;
+        $this->recordVerdict($verdict, __('License activated offline.', 'licenzo-wp-sdk'), $file->data());
+        $this->file = $file->text;
+        $this->offlineUntil = $file->expiresAt();
+        $this->lease = null;
+        $this->changesAt = 0;
     }
 
     /** Holds for this address only: one database may also serve the address that was activated. */
@@ -222,6 +276,10 @@ final class State
                 'outage' => $this->outage,
                 'validated_from' => $this->validatedFrom,
                 'refused_address' => $this->refusedAddress,
+                'lease' => $this->lease?->toStored() ?? [],
+                'file' => $this->file,
+                'offline_until' => $this->offlineUntil,
+                'changes_at' => $this->changesAt,
             ],
         ];
     }

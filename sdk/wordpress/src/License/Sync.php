@@ -16,6 +16,7 @@ final class Sync
     public function __construct(
         private Config $config,
         private Product $product,
+        private Storage $storage,
         private Licensing $licensing,
         private ConstantKey $constantKey
     ) {
@@ -28,6 +29,14 @@ final class Sync
             $this->licensing->validateNow();
             $this->constantKey->activateIfDue();
         });
+        $appointment = $this->config->scoped('timed_sync');
+        add_action($appointment, function () use ($appointment): void {
+            // Past the back-off, which may be longer than the lease.
+            if ($this->storage->load()->isDueForValidation()) {
+                $this->licensing->validateNow();
+            }
+            $this->keep($appointment);
+        });
         add_action('admin_init', function (): void {
             // admin-post.php is about to do what the user asked for, and AJAX may come from a shop page.
             if (!wp_doing_ajax() && ($GLOBALS['pagenow'] ?? '') !== 'admin-post.php') {
@@ -36,19 +45,30 @@ final class Sync
             }
         }, 1);
 
-        Sdk::onInit(static function () use ($event): void {
+        Sdk::onInit(function () use ($event, $appointment): void {
             if (!wp_installing() && wp_next_scheduled($event) === false) {
                 wp_schedule_event(time(), 'daily', $event);
             }
+            $this->keep($appointment);
         });
-        $this->product->onDeactivation(static function (bool $networkWide) use ($event): void {
-            wp_clear_scheduled_hook($event);
+        $this->product->onDeactivation(static function (bool $networkWide) use ($event, $appointment): void {
+            array_map('wp_clear_scheduled_hook', [$event, $appointment]);
             $isEverywhere = $networkWide && is_multisite() && !wp_is_large_network();
             foreach ($isEverywhere ? get_sites(['fields' => 'ids', 'number' => 0]) : [] as $site) {
                 switch_to_blog((int) $site);
-                wp_clear_scheduled_hook($event);
+                array_map('wp_clear_scheduled_hook', [$event, $appointment]);
                 restore_current_blog();
             }
         });
+    }
+
+    /** Sees to it that cron comes no later than the license's next appointment. */
+    private function keep(string $appointment): void
+    {
+        $due = wp_installing() ? null : $this->storage->load()->nextAppointment();
+        if ($due !== null && $due < (wp_next_scheduled($appointment) ?: PHP_INT_MAX)) {
+            wp_clear_scheduled_hook($appointment);
+            wp_schedule_single_event($due, $appointment);
+        }
     }
 }

@@ -17,6 +17,9 @@ use Licenzo\WpSdk\Updates\Channels;
  */
 final class Connection
 {
+    /** The start of the routes for balances. */
+    public const FEATURES = '/features/';
+
     private const BASE_PATH = '/wp-json/licenzo/v1';
     private const RETRY_DELAY_MICROSECONDS = 500_000;
     private const PAGE_LOAD_SECONDS = 5;
@@ -51,7 +54,8 @@ final class Connection
             if ($this->learnClockOffset($answer)) {
                 $answer = $this->sendWithRetry($route, $credentials, $body, $hurried);
             }
-            if ($answer->blamesRequest()) {
+            // A wrong amount or feature is the caller's to hear of, and no reason to pause other calls.
+            if ($answer->blamesRequest() && !str_starts_with($route, self::FEATURES)) {
                 throw Outage::rejected($answer);
             }
         } catch (Outage $outage) {

@@ -73,7 +73,7 @@ final class Offers
             $state = $this->storage->load();
             $cached = $this->cached($question, $state);
             $routine = $maxAge !== null;
-            $isDue = !$routine || abs(time() - $cached->int('checked_at')) >= $maxAge;
+            $isDue = !$state->isOffline() && (!$routine || abs(time() - $cached->int('checked_at')) >= $maxAge);
             $outage = '';
 
             if ($isDue && $state->holdsSeat() && !$this->isAsking && (!$routine || $this->store->allowsRoutineCall())) {
@@ -128,6 +128,7 @@ final class Offers
             return new Offer(problem: Status::explanation(Status::INACTIVE));
         }
         $problem = match (true) {
+            $state->isOffline() => __('A site that was activated offline is updated by hand.', 'licenzo-wp-sdk'),
             $outage !== '' => $outage,
             $cached->all() === [] => __('The license server has not answered an update check yet.', 'licenzo-wp-sdk'),
             default => $cached->text('problem'),
