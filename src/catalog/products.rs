@@ -37,7 +37,7 @@ text_enum! {
 #[diesel(table_name = products)]
 pub struct Product {
     pub id: i64,
-    /// Advances with every change to the product or to anything under it.
+    /// Is replaced at every change to the product or to anything under it.
     pub revision: i64,
     pub uuid: String,
     /// The folder that sites install it in.
