@@ -179,7 +179,7 @@ fn decide(
     let mut nearest = Access::denied(product, feature, Reason::NoEntitlement);
     for license in best_first(owned, tx.today()) {
         let access = judge(tx, license, (product, feature), amount)?;
-        if access.reason < nearest.reason {
+        if nearest.license.is_none() || access.reason < nearest.reason {
             nearest = access;
         }
         if nearest.allowed {
@@ -227,7 +227,7 @@ fn judge(
         reason,
         license: Some(license.id),
         status: standing.ensure_usable(tx.today()).ok().map(|()| status),
-        source: Some(source),
+        source: (reason != Some(Reason::NoEntitlement)).then_some(source),
         expires_at: ends.into_iter().flatten().min(),
         verification: Some(match standing.provisional {
             true => Verification::Provisional,

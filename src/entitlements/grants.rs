@@ -11,7 +11,7 @@ use super::features::{self, FeatureKind};
 use super::holdings::Holding;
 use super::ledger::Account;
 use super::meter::{ALLOWANCE_PRIORITY, Credit, Event};
-use super::moments::End;
+use super::moments::{End, LATEST};
 use super::period::Period;
 use super::queries::grants as queries;
 use super::units::Units;
@@ -115,6 +115,9 @@ impl NewGrant {
         };
         if expires_at.is_some_and(|end| end <= effective_at.max(now)) {
             return Err(Error::invalid(field, "Must end in the future, and after the start."));
+        }
+        if expires_at.is_some_and(|end| end.0 > LATEST) {
+            return Err(Error::invalid(field, "Must end before the year 9000."));
         }
         if self.recurrence.as_ref().is_some_and(|every| every.length() < DAY) {
             return Err(Error::invalid("recurrence", "Must be at least a day."));

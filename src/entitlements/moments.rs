@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use crate::platform::clock::{DAY, Timestamp};
 
 /// The year 9000, which leaves room to add any period.
-const LATEST: i64 = 221_845_392_000;
+pub const LATEST: i64 = 221_845_392_000;
 
 impl FromStr for Timestamp {
     type Err = String;

@@ -22,7 +22,12 @@ pub fn offer(tx: &mut Tx, plans: &[Plan; 3]) -> Result<()> {
         (SCANS, "Receipt scans", FeatureKind::Metered, json!([monthly(500), monthly(50), {}])),
         ("white-label", "White label", FeatureKind::Boolean, json!([null, null, {}])),
         ("limits", "Limits", FeatureKind::Static, json!([25, 3, 500].map(templates))),
-        (WORKERS, "Export workers", FeatureKind::Pool, json!([{ "amount": 4 }, null, {}])),
+        (
+            WORKERS,
+            "Export workers",
+            FeatureKind::Pool,
+            json!([{ "amount": 4 }, { "amount": 1 }, {}]),
+        ),
     ];
     for (key, name, kind, terms) in all {
         let new = NewFeature { key: key.into(), name: name.into(), kind };
@@ -35,7 +40,6 @@ pub fn offer(tx: &mut Tx, plans: &[Plan; 3]) -> Result<()> {
     Ok(())
 }
 
-/// For a usable license on the middle plan.
 pub fn put_to_use(tx: &mut Tx, license_id: i64) -> Result<()> {
     let pack = NewGrant {
         feature: SCANS.into(),

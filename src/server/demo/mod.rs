@@ -152,7 +152,7 @@ fn serve_customer(tx: &mut Tx, product: &Product, plan: &Plan, number: usize) ->
             },
         )?;
     }
-    if number.is_multiple_of(4) {
+    if number % 4 < 2 {
         features::put_to_use(tx, id)?;
     }
     match number % 25 {

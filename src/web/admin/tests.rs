@@ -9,9 +9,11 @@ use crate::accounts::admins;
 use crate::accounts::scope::Role;
 use crate::accounts::sign_ins::{self, Device};
 use crate::catalog::plans;
+use crate::entitlements::balances::Balance;
+use crate::entitlements::holdings::Holding;
 use crate::platform::config::StoreOptions;
 use crate::platform::secrets::{Purpose, random_token};
-use crate::platform::{Actor, Platform};
+use crate::platform::{Actor, Platform, Tx};
 use crate::releases::records;
 use crate::{Clock, Server};
 
@@ -69,6 +71,20 @@ impl Walk {
             sign_ins::start(tx, &admin, &device, awaits_code)
         });
         signed_in.unwrap()
+    }
+
+    /// Sends a form as an owner, and gives the status and the page.
+    fn submit(&self, path: &str, fields: &[(&str, &str)]) -> (u16, String) {
+        let cookie = self.cookie(Some(Role::Owner), false);
+        let csrf = hex::encode(self.platform.secrets.token_hash(Purpose::Csrf, &cookie));
+        let response = self
+            .client
+            .post(format!("http://{}/admin{path}", self.server.address()))
+            .header("Cookie", format!("licenzo_admin={cookie}"))
+            .form(&[&[("csrf", &*csrf)], fields].concat())
+            .send()
+            .unwrap();
+        (response.status().as_u16(), response.text().unwrap())
     }
 
     /// The status, and whether the answer leads to the sign-in page.
@@ -138,4 +154,40 @@ fn no_route_takes_an_unsafe_method_without_the_csrf_token() {
             assert_eq!(walk.send(&method, route, &cookie, false).0, 403, "{method} {}", route.path);
         }
     }
+}
+
+#[test]
+fn the_forms_take_a_feature_from_its_creation_to_its_use() {
+    let walk = Walk::new();
+    let plan = format!(
+        "/plans/{}/features/pages",
+        walk.platform.read(|tx| plans::get(tx, 1)).unwrap().uuid
+    );
+    let own = |action: &str| format!("/licenses/1/features/pages/{action}");
+    let remaining = || {
+        let read =
+            |tx: &mut Tx| Holding::find(tx, 1, "pages").and_then(|it| Balance::read(tx, &it, None));
+        walk.platform.read(read).unwrap().remaining
+    };
+    let feature = [("name", "Pages"), ("key", "pages"), ("type", "metered")];
+    let steps: [(String, &[_], _); 8] = [
+        ("/products/1/features/new".into(), &feature, Some(0)),
+        (plan.clone(), &[("amount", "10"), ("period", "P1Y")], Some(10)),
+        (own("consume"), &[("amount", "4"), ("once", "a")], Some(6)),
+        (own("grant"), &[("amount", "50"), ("expires_at", "2999-01-01T00:00")], Some(56)),
+        (own("reset"), &[], Some(60)),
+        (format!("{plan}/remove"), &[], Some(50)),
+        (own("override"), &[("amount", "")], None),
+        (own("override"), &[("amount", "1")], Some(51)),
+    ];
+    for (path, fields, left) in steps {
+        let (status, page) = walk.submit(&path, fields);
+        assert_eq!((status, remaining()), (303, left), "{path}: {page}");
+    }
+    let overlapping = [("starts_at", "2999-01-01T00:00")];
+    assert!(walk.submit(&own("override"), &overlapping).1.contains("covers part of this time"));
+    assert!(walk.submit(&own("consume"), &[("amount", "52")]).1.contains("has 51 of"));
+    assert!(walk.submit(&plan, &[("period", "monthly")]).1.contains("error-period"));
+    assert!(walk.submit("/licenses/offline", &[("token", "x")]).1.contains("error-token"));
+    assert_eq!(remaining(), Some(51));
 }

@@ -111,6 +111,8 @@ fn a_grant_expires_as_periods_end_and_works_without_a_plan() {
         let field = wrong.as_object().unwrap().keys().next().unwrap().clone();
         assert_eq!(shop.grant(merged(wrong, json!({"amount": 1}))).expect(422)["field"], field);
     }
+    let distant = json!({"amount": 1, "effective_at": "8999-01-01", "expires_after": "P9Y"});
+    assert_eq!(shop.grant(distant).expect(422)["field"], "expires_after");
     let site = shop.activated(SITE);
     assert_eq!(site.consume(1).ok()["data"]["source"], "grant");
     shop.clock.set("2027-02-28T00:00:00Z");

@@ -5,6 +5,8 @@ mod bundles;
 mod features;
 mod floating;
 mod metering;
+#[cfg(feature = "postgres")]
+mod nodes;
 mod offline;
 mod pools;
 
