@@ -8,6 +8,10 @@ use diesel::connection::SimpleConnection;
 use diesel::prelude::*;
 
 use crate::catalog::hosts::Environment;
+use crate::entitlements::balances::Balance;
+use crate::entitlements::holdings::Holding;
+use crate::entitlements::ledger::{Account, Receipt};
+use crate::entitlements::meter::Event;
 use crate::licensing::credentials::Identity;
 use crate::licensing::keys::StoredKey;
 use crate::licensing::standing::{Billing, Standing, State};
@@ -15,7 +19,7 @@ use crate::platform::clock::{Clock, DAY};
 use crate::platform::config::StoreOptions;
 use crate::platform::db::schema::{activations, audit_log, customers, licenses};
 use crate::platform::error::Result;
-use crate::platform::secrets::sha256_hex;
+use crate::platform::secrets::{random, sha256_hex};
 use crate::platform::{Actor, Platform, Tx};
 
 const BATCH: usize = 50_000;
@@ -64,6 +68,24 @@ impl Fixture {
                 .write(&Actor::System, |tx| batch.iter().try_for_each(|number| add(tx, *number)))?;
         }
         Ok(())
+    }
+
+    /// Appends ledger rows of one unit, each with an idempotency key.
+    pub fn consume(&self, license_id: i64, feature: &str, rows: usize) -> Result<()> {
+        self.0.write(&Actor::System, |tx| {
+            let holding = Holding::lock(tx, license_id, feature)?;
+            let balance = Balance::read(tx, &holding, None)?;
+            let (mut account, event) = (Account::open(tx, &holding)?, Event::Consume { amount: 1 });
+            for _ in 0..rows {
+                account.meter.apply(tx.now, &event);
+                account.append(
+                    tx,
+                    &event,
+                    Some(Receipt { key_hash: &random::<32>(), balance: &balance }),
+                )?;
+            }
+            account.save(tx)
+        })
     }
 
     pub fn execute(&self, sql: &str) -> Result<()> {

@@ -5,6 +5,7 @@
 mod admin;
 mod baseline;
 mod disturbed;
+mod entitlements;
 mod load;
 mod polls;
 mod process;
@@ -27,6 +28,7 @@ enum Part {
     /// Latency and memory during an upload, a backup and downloads
     Disturbed,
     Activations,
+    Entitlements,
     Admin,
 }
 
@@ -41,7 +43,7 @@ struct Options {
     only: Vec<Part>,
 
     /// Length of one round
-    #[arg(long, default_value_t = 2)]
+    #[arg(long, default_value_t = 1)]
     seconds: u64,
 
     /// An empty PostgreSQL database on this machine; needs the feature `postgres`
@@ -74,7 +76,7 @@ fn main() {
 
     for size in &options.sizes {
         shop.grow_to(*size);
-        println!("\n## {size} licenses\n");
+        println!("\n## {size} licenses");
         polls::heading();
         for (part, signed) in [(Part::Polls, false), (Part::Signed, true)] {
             if wanted(part) {
@@ -87,6 +89,9 @@ fn main() {
     }
     if wanted(Part::Activations) {
         polls::activations(&shop, round);
+    }
+    if wanted(Part::Entitlements) {
+        entitlements::measure(&shop, round);
     }
     // Last, since it lets licenses lapse.
     if wanted(Part::Admin) {

@@ -15,7 +15,7 @@ use crate::{baseline, median};
 pub const ROUNDS: usize = 5;
 
 pub fn heading() {
-    println!("| Work | Body | Requests/s | Baseline | Share | p99 ms | Baseline's | Times |");
+    println!("\n| Work | Body | Requests/s | Baseline | Share | p99 ms | Baseline's | Times |");
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
 }
 
