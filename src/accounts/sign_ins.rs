@@ -5,10 +5,11 @@ use serde_json::json;
 
 use super::admins::{self, Admin};
 use super::audit::{self, Subject};
+use super::scope::Role;
 use crate::platform::Tx;
 use crate::platform::clock::{DAY, MINUTE, Timestamp};
 use crate::platform::db::schema::{self, sign_ins};
-use crate::platform::error::{Error, Result};
+use crate::platform::error::{Code, Error, Result};
 use crate::platform::secrets::{Purpose, random_token};
 
 pub const LIFETIME: i64 = 14 * DAY;
@@ -69,6 +70,16 @@ pub fn find(tx: &mut Tx, token: &str) -> Result<Option<(SignIn, Admin)>> {
         .select((SignIn::as_select(), Admin::as_select()))
         .first(tx.conn)
         .optional()?)
+}
+
+/// Refuses unless the sign-in still stands with this role, and holds it so until the transaction
+/// ends. A request may have been admitted long before its body arrived.
+pub fn confirm(tx: &mut Tx, token: &str, role: Role) -> Result<()> {
+    admins::lock_team(tx)?;
+    match find(tx, token)? {
+        Some((_, admin)) if admin.role == role => Ok(()),
+        _ => Err(Error::new(Code::Forbidden, "Your access has changed. Please sign in again.")),
+    }
 }
 
 /// Newest first.

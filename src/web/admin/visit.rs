@@ -8,7 +8,7 @@ use std::str::FromStr;
 use super::pages;
 use crate::accounts::admins::Admin;
 use crate::accounts::idempotency::{self, Answer, Attempt};
-use crate::accounts::sign_ins::{Device, SignIn};
+use crate::accounts::sign_ins::{self, Device, SignIn};
 use crate::platform::clock::Timestamp;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::files::Draft;
@@ -116,7 +116,11 @@ impl Visit {
     }
 
     pub fn write<T>(&self, work: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
-        self.store.platform.write(&Actor::Admin(self.admin()?.email.clone()), work)
+        let admin = self.admin()?;
+        self.store.platform.write(&Actor::Admin(admin.email.clone()), |tx| {
+            sign_ins::confirm(tx, &self.cookie, admin.role)?;
+            work(tx)
+        })
     }
 
     /// For a change that a double click or a reload must not make twice. Returns license ids.

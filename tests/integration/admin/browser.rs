@@ -78,10 +78,13 @@ impl Browser {
         self.go(path, request)
     }
 
+    pub fn cookies(&self) -> String {
+        let pairs = self.cookies.iter().map(|(name, value)| format!("{name}={value}"));
+        pairs.collect::<Vec<_>>().join("; ")
+    }
+
     fn go(&mut self, path: &str, request: RequestBuilder) -> Reply {
-        let cookies: Vec<_> =
-            self.cookies.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        let reply = send(request.header("Cookie", cookies.join("; ")));
+        let reply = send(request.header("Cookie", self.cookies()));
         for cookie in reply.headers.get_all("set-cookie") {
             let (name, value) =
                 cookie.to_str().unwrap().split(';').next().unwrap().split_once('=').unwrap();

@@ -1,3 +1,6 @@
+use std::io::Write;
+use std::net::TcpStream;
+
 use super::browser::{Browser, OWNER, PASSWORD, admin_command, between};
 use crate::support::{DAY, MINUTE, ServerProcess, TestApp, TestStore, get};
 
@@ -153,4 +156,25 @@ fn behind_https_and_a_prefix_the_cookie_is_secure_and_links_keep_the_prefix() {
         assert!(page.header("set-cookie").contains(flag), "{flag}");
     }
     assert!(!page.header("content-security-policy").contains("unsafe"));
+}
+
+#[test]
+fn a_request_whose_body_arrives_after_its_sign_in_ended_changes_nothing() {
+    let app = TestApp::start();
+    let mut owner = Browser::owner(&app);
+    let csrf = between(&owner.get("/admin/team/new"), "name=\"csrf\" value=\"", "\"");
+    let body = format!("csrf={csrf}&email=late%40example.com&role=owner");
+    let mut slow = TcpStream::connect(app.address()).unwrap();
+    let headers = format!("Cookie: {}\r\nContent-Length: {}", owner.cookies(), body.len());
+    write!(
+        slow,
+        "POST /admin/team/new HTTP/1.1\r\nHost: a\r\nConnection: close\r\n{headers}\r\n\r\n"
+    )
+    .unwrap();
+
+    admin_command(&app, &["reset-password"], "another password");
+    slow.write_all(body.as_bytes()).unwrap();
+    let answer = std::io::read_to_string(slow).unwrap();
+    assert!(!answer.contains("/admin/setup/"), "{answer}");
+    assert_eq!(app.api.list("/audit-log?action=admin.created").len(), 1);
 }
