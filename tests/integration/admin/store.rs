@@ -196,3 +196,27 @@ fn the_snippet_is_valid_php_whatever_the_name_and_the_sdk_zip_has_its_loader() {
     );
     assert!(!sdk.keys().any(|name| name.contains("examples")));
 }
+
+#[test]
+fn an_edit_form_does_not_undo_a_renewal_that_came_in_while_it_was_open() {
+    let (shop, mut browser) = open();
+    let (form, expiry) =
+        ("/admin/licenses/1/edit", || shop.api.get("/licenses/1").string("/expires_at"));
+    let opened =
+        |browser: &mut Browser| between(&browser.get(form), "name=\"shown\" value=\"", "\"");
+    let save = |browser: &mut Browser, shown: &str| {
+        let fields = [
+            ("plan", &*shop.plan.uuid),
+            ("email", "buyer@example.com"),
+            ("expires_at", "2028-01-15"),
+        ];
+        browser.submit(form, &[&fields[..], &[("shown", shown)]].concat())
+    };
+    let before = opened(&mut browser);
+    shop.api.act("/licenses/1/renew").ok();
+    save(&mut browser, &before).expect(409).mentioning("changed while you were editing");
+    assert_eq!(expiry(), "2029-01-15");
+    let after = opened(&mut browser);
+    save(&mut browser, &after).ok();
+    assert_eq!(expiry(), "2028-01-15");
+}

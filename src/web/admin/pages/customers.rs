@@ -68,6 +68,7 @@ fn show(visit: &Visit) -> Result<Reply> {
     Screen::new(&customer.email)
         .under("Customers", "/customers")
         .link(Link::new("Edit", format!("{}/edit", href(&customer))))
+        .link(Link::new("Access", format!("{}/access", href(&customer))))
         .link(issue.primary())
         .card(Card::new("Details").facts([
             ("Name", Value::or(customer.name.as_ref(), "Not given")),

@@ -6,13 +6,13 @@ use super::licenses::plan_field;
 use crate::accounts::scope::Scope::LicensesWrite;
 use crate::licensing::activations;
 use crate::licensing::bulk::Action;
-use crate::licensing::licenses::{self, Described};
+use crate::licensing::licenses::{self, Described, License};
 use crate::licensing::lifecycle::{self, LicenseChanges, Reinstatement, Rekeying, Renewal};
 use crate::licensing::notes::{self, NewNote};
 use crate::licensing::standing::{Billing, UNLIMITED};
 use crate::platform::Tx;
-use crate::platform::clock::Day;
-use crate::platform::error::Result;
+use crate::platform::error::{Error, Result};
+use crate::platform::secrets::sha256_hex;
 use crate::web::admin::route::Access::Needs;
 use crate::web::admin::route::{Reply, Route, form};
 use crate::web::admin::ui::*;
@@ -164,7 +164,7 @@ fn edit_form(visit: &Visit) -> Result<Form> {
             Field::new("date", "expires_at", "Last valid day")
                 .maybe(standing.expires_on)
                 .hint("Leave it empty for a license that never expires."),
-            Field::new("hidden", "shown_expiry", "").maybe(standing.expires_on),
+            Field::new("hidden", "shown", "").value(digest(&it.license)),
             Field::new("date", "support_ends_at", "Support until").maybe(standing.support_ends_on),
             Field::new("number", "activation_limit", "Sites")
                 .maybe(limit)
@@ -194,12 +194,13 @@ fn edit_form(visit: &Visit) -> Result<Form> {
 
 fn edit(visit: &Visit) -> Result<Reply> {
     let (seats, unlimited) = (visit.number("activation_limit")?, visit.checked("unlimited"));
-    let expires_at: Option<Day> = visit.parsed("expires_at")?;
+    let shown = license(visit)?.license;
     let changes = LicenseChanges {
         plan: Some(visit.text("plan")),
         email: Some(visit.text("email")),
-        // Only if it was edited: a renewal that came in while the form was open must stand.
-        expires_at: (expires_at != visit.parsed("shown_expiry")?).then_some(expires_at),
+        // An untouched date is left to the use case, which drops it for a lifetime plan.
+        expires_at: Some(visit.parsed("expires_at")?)
+            .filter(|typed| *typed != shown.standing.expires_on),
         support_ends_at: Some(visit.parsed("support_ends_at")?),
         activation_limit: if unlimited { Some(None) } else { seats.map(Some) },
         use_plan_limit: !unlimited && seats.is_none(),
@@ -207,5 +208,19 @@ fn edit(visit: &Visit) -> Result<Reply> {
         billing: visit.parsed("billing")?,
         provisional: Some(visit.checked("provisional")),
     };
-    act(visit, "The license is saved.", |tx, id| lifecycle::update(tx, id, changes))
+    act(visit, "The license is saved.", |tx, id| {
+        // The form sends every field, and would undo a payment that came in while it was open.
+        let current = digest(&licenses::lock(tx, id)?);
+        if visit.form.get("shown").is_some_and(|shown| shown != current) {
+            let message =
+                "This license changed while you were editing it. Cancel, and edit it again.";
+            return Err(Error::invalid_state(message));
+        }
+        lifecycle::update(tx, id, changes)
+    })
+}
+
+/// Differs whenever something that the edit form shows does.
+fn digest(license: &License) -> String {
+    sha256_hex(format!("{:?} {}", license.standing, license.customer_id).as_bytes())
 }
