@@ -29,6 +29,7 @@ use crate::platform::{Actor, Platform, Tx};
 
 /// A site that reports nothing new has its last contact recorded this often at most.
 const CONTACT_INTERVAL: i64 = MINUTE;
+const MAX_DOWNLOADING_SITES: usize = 200_000;
 const MAX_CALLING_SITES: usize = 1_750_000;
 
 pub struct Gate {
@@ -38,6 +39,8 @@ pub struct Gate {
     pub refusals: Refusals,
     pub guesses: Guesses,
     requests: Throttle<u32>,
+    /// Apart from `requests`, or whoever saw a download link could use up the site's allowance.
+    downloads: Throttle<i64>,
 }
 
 /// What a site presents after activation.
@@ -93,6 +96,11 @@ impl Gate {
             contacts: Contacts::default(),
             refusals: Refusals::default(),
             guesses: Guesses::new(limits.max_guesses),
+            downloads: Throttle::new(
+                "downloads by this site",
+                limits.max_site_requests,
+                MAX_DOWNLOADING_SITES,
+            ),
             requests: Throttle::new(
                 "requests from this site",
                 limits.max_site_requests,
@@ -240,7 +248,7 @@ impl Gate {
                 && seat.license_id == license_id
                 && seat.ended_at.is_none()
             {
-                self.count_request(&identity, tx.now)?;
+                self.downloads.spend(activation_id, tx.now)?;
                 let listing = self.listings.at(tx, seat.product_id, seat.revision)?;
                 return Ok(Admitted { identity, listing, seat, nonce: None });
             }

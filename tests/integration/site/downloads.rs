@@ -114,3 +114,13 @@ fn a_60_mb_package_read_slowly_arrives_whole_though_its_link_expires_meanwhile()
     }
     assert_eq!(sha256_hex(&received), sha256);
 }
+
+#[test]
+fn whoever_holds_a_download_link_cannot_use_up_the_sites_requests() {
+    let shop = Shop::with_args(&["--max-site-requests=3"]);
+    shop.publish("2.0.0", "");
+    let site = shop.activated("https://shop.example");
+    let link = site.call("/updates/check").send().ok().string("/data/sdk/package");
+    assert_eq!([(); 4].map(|()| get(&link).status), [302, 302, 302, 429]);
+    site.validate().ok();
+}
