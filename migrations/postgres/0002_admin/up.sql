@@ -52,4 +52,9 @@ CREATE TABLE daily_sites (
 -- the wide rows of the table.
 CREATE INDEX licenses_listed_by_age ON licenses (id, state, trial, expires_on, product_id, plan_id);
 CREATE INDEX licenses_listed_by_expiry ON licenses (expires_on, id, state, trial, product_id, plan_id);
+-- These statuses are rare, and even those indexes would have to be read to their end.
+CREATE INDEX stopped_licenses_by_age ON licenses (id, state, product_id, plan_id) WHERE state <> 'active';
+CREATE INDEX stopped_licenses_by_expiry ON licenses (expires_on, id, state, product_id, plan_id) WHERE state <> 'active';
+CREATE INDEX trials_by_age ON licenses (id, state, trial, expires_on, product_id, plan_id) WHERE trial;
+CREATE INDEX trials_by_expiry ON licenses (expires_on, id, state, trial, product_id, plan_id) WHERE trial;
 CREATE INDEX audit_log_by_type ON audit_log (subject_type, id, action);

@@ -1,5 +1,6 @@
-use diesel::dsl::exists;
+use diesel::dsl::{exists, sql};
 use diesel::prelude::*;
+use diesel::sql_types::Bool;
 
 use super::past;
 use crate::licensing::licenses::License;
@@ -119,13 +120,15 @@ fn matching(criteria: &Criteria) -> Query<'_> {
 /// `Standing::status` in SQL; a test holds the two together.
 fn with_status(query: Query<'_>, status: Status, today: Day) -> Query<'_> {
     let in_state = |state: State| query.filter(licenses::state.eq(state));
+    // An index with a condition is used only by a query that spells the condition out.
+    let stopped = sql::<Bool>("state <> 'active'");
+    let running = licenses::expires_on.is_null().or(licenses::expires_on.ge(today));
     match status {
-        Status::Revoked => in_state(State::Revoked),
-        Status::Suspended => in_state(State::Suspended),
+        Status::Revoked => in_state(State::Revoked).filter(stopped),
+        Status::Suspended => in_state(State::Suspended).filter(stopped),
         Status::Expired => in_state(State::Active).filter(licenses::expires_on.lt(today)),
-        Status::Active | Status::Trial => in_state(State::Active)
-            .filter(licenses::trial.eq(status == Status::Trial))
-            .filter(licenses::expires_on.is_null().or(licenses::expires_on.ge(today))),
+        Status::Trial => in_state(State::Active).filter(licenses::trial).filter(running),
+        Status::Active => in_state(State::Active).filter(licenses::trial.eq(false)).filter(running),
     }
 }
 
