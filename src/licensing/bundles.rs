@@ -16,6 +16,7 @@ use crate::accounts::audit::{self, Subject};
 use crate::catalog::plans::{self, Plan};
 use crate::catalog::products;
 use crate::platform::Tx;
+use crate::platform::db::lock_name;
 use crate::platform::error::{Error, Result};
 
 const MAX_PLANS: usize = 50;
@@ -42,6 +43,7 @@ pub fn set(tx: &mut Tx, plan: &Plan, bundle: Bundle) -> Result<Vec<Plan>> {
         wanted.push(next);
     }
     wanted.sort_by_key(|plan| plan.id);
+    hold(tx, plan.id)?;
     products::edit(tx, plan.product_id)?;
     let ids: Vec<i64> = wanted.iter().map(|plan| plan.id).collect();
     if ids != queries::included(tx.conn, plan.id)? {
@@ -54,6 +56,11 @@ pub fn set(tx: &mut Tx, plan: &Plan, bundle: Bundle) -> Result<Vec<Plan>> {
         }
     }
     Ok(wanted)
+}
+
+/// Keeps what a plan includes from changing while a license joins the plan unseen.
+pub(super) fn hold(tx: &mut Tx, plan_id: i64) -> Result<()> {
+    Ok(lock_name(tx.conn, &format!("bundle:{plan_id}"))?)
 }
 
 pub fn included(tx: &mut Tx, plan_id: i64) -> Result<Vec<Plan>> {
@@ -80,7 +87,7 @@ pub(super) fn align(tx: &mut Tx, bundle: &License) -> Result<()> {
         let member = licenses::lock(tx, member.id)?;
         let plan = wanted.extract_if(.., |plan| plan.product_id == member.product_id).next();
         let standing = match plan {
-            Some(plan) => Standing { plan_id: plan.id, ..bundle.standing },
+            Some(plan) => Standing { plan_id: plan.id, own_limit: None, ..bundle.standing },
             None => Standing { state: State::Revoked, ..member.standing },
         };
         if standing.plan_id != member.standing.plan_id {
@@ -97,7 +104,7 @@ pub(super) fn align(tx: &mut Tx, bundle: &License) -> Result<()> {
         )?;
     }
     for plan in wanted {
-        let standing = Standing { plan_id: plan.id, ..bundle.standing };
+        let standing = Standing { plan_id: plan.id, own_limit: None, ..bundle.standing };
         let (owners, key) = ((plan.product_id, bundle.customer_id), shared_key(tx, bundle)?);
         let id = rows::insert(tx.conn, owners, &standing, &key, tx.now)?;
         queries::join(tx.conn, id, bundle.id)?;

@@ -121,6 +121,7 @@ pub(super) fn own_limit(seats: Option<i32>) -> Result<i32> {
 pub fn issue(tx: &mut Tx, new: NewLicense) -> Result<Described> {
     let plan = plans::find(tx, &new.plan).map_err(|error| error.named_by("plan"))?;
     let standing = new.standing(&plan, tx.today())?;
+    bundles::hold(tx, plan.id)?;
     let NewLicense { email, name, external_id, key, .. } = new;
     let key = unused_key(tx, key)?;
     let customer = customers::find_or_create(tx, NewCustomer { email, name, external_id })?;

@@ -105,6 +105,7 @@ fn move_to_plan(tx: &mut Tx, mut license: License, uuid: &str) -> Result<License
     let plan = plans::find_in(tx, license.product_id, uuid)?;
     let standing = &mut license.standing;
     if plan.id != standing.plan_id {
+        bundles::hold(tx, plan.id)?;
         let from = plans::get(tx, standing.plan_id)?.terms.name;
         let mut details = json!({ "plan": { "from": from, "to": plan.terms.name } });
         standing.plan_id = plan.id;

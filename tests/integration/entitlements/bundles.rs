@@ -62,3 +62,11 @@ fn every_product_follows_what_is_done_to_the_bundles_license() {
     site.validate().ok();
     contain(&shop, json!([shop.plan.uuid])).refused(422, "invalid_field");
 }
+
+#[test]
+fn a_limit_on_the_license_that_was_sold_leaves_its_members_their_plans_seats() {
+    let (shop, companion) = bundled();
+    shop.api.patch(&shop.license.path(""), json!({"activation_limit": 7})).ok();
+    let reply = shop.site(&companion, SITE).activate(&shop.license.key).ok();
+    assert_eq!(reply["data"]["activations"]["limit"], 1);
+}
