@@ -91,7 +91,8 @@ fn main() {
         polls::activations(&shop, round);
     }
     if wanted(Part::Entitlements) {
-        entitlements::measure(&shop, round);
+        entitlements::validate(&shop, round);
+        entitlements::ledger();
     }
     // Last, since it lets licenses lapse.
     if wanted(Part::Admin) {

@@ -76,7 +76,7 @@ pub struct Answer {
 
 impl Answer {
     fn of(listing: &Arc<Listing>, body: &impl Serialize, refusal: Option<Error>) -> Result<Self> {
-        let mut bytes = Vec::with_capacity(1000);
+        let mut bytes = Vec::with_capacity(8 * 1024);
         serde_json::to_writer(&mut bytes, body)?;
         Ok(Self {
             body: bytes,
