@@ -58,3 +58,4 @@ CREATE INDEX stopped_licenses_by_expiry ON licenses (expires_on, id, state, prod
 CREATE INDEX trials_by_age ON licenses (id, state, trial, expires_on, product_id, plan_id) WHERE trial;
 CREATE INDEX trials_by_expiry ON licenses (expires_on, id, state, trial, product_id, plan_id) WHERE trial;
 CREATE INDEX audit_log_by_type ON audit_log (subject_type, id, action);
+CREATE INDEX audit_log_by_type_and_action ON audit_log (subject_type, action, id);
