@@ -12,6 +12,7 @@ use crate::entitlements::balances::Balance;
 use crate::entitlements::holdings::Holding;
 use crate::entitlements::ledger::{Account, Receipt};
 use crate::entitlements::meter::Event;
+use crate::entitlements::pools::Party;
 use crate::licensing::credentials::Identity;
 use crate::licensing::keys::StoredKey;
 use crate::licensing::standing::{Billing, Standing, State};
@@ -74,7 +75,7 @@ impl Fixture {
     pub fn consume(&self, license_id: i64, feature: &str, rows: usize) -> Result<()> {
         self.0.write(&Actor::System, |tx| {
             let holding = Holding::lock(tx, license_id, feature)?;
-            let balance = Balance::read(tx, &holding, None)?;
+            let balance = Balance::read(tx, &holding, Party::Vendor)?;
             let (mut account, event) = (Account::open(tx, &holding)?, Event::Consume { amount: 1 });
             for _ in 0..rows {
                 account.meter.apply(tx.now, &event);

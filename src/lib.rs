@@ -4,6 +4,7 @@
 //! command line, and [`Server`] is `serve` inside another program, such as a test.
 
 mod accounts;
+mod apps;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod bench;

@@ -24,7 +24,7 @@ fn features() -> [(&'static str, &'static str, Value); 5] {
 }
 
 /// Creates the features, and returns what puts them on the plan (`PUT`) or takes them off.
-fn define<'a>(shop: &'a Shop, server: &'a Process) -> impl Fn(&str) + 'a {
+pub fn define<'a>(shop: &'a Shop, server: &'a Process) -> impl Fn(&str) + 'a {
     let plans = answer(shop.api(server, "GET /products/invoices/plans"));
     let plan = plans["data"][0]["uuid"].as_str().unwrap().to_owned();
     if answer(shop.api(server, "GET /products/invoices/features"))["data"][0].is_null() {

@@ -11,6 +11,7 @@ mod polls;
 mod process;
 mod requests;
 mod shop;
+mod streams;
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -29,6 +30,8 @@ enum Part {
     Disturbed,
     Activations,
     Entitlements,
+    /// Memory of idle event streams, and the time that a change takes to reach them
+    Streams,
     Admin,
 }
 
@@ -93,6 +96,9 @@ fn main() {
     if wanted(Part::Entitlements) {
         entitlements::validate(&shop, round);
         entitlements::ledger();
+    }
+    if wanted(Part::Streams) {
+        streams::measure(&shop);
     }
     // Last, since it lets licenses lapse.
     if wanted(Part::Admin) {

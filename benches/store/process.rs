@@ -36,15 +36,17 @@ impl Process {
         line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() * 1024.0 / 1e6
     }
 
+    /// Hundredths of a second on a core, so far.
+    pub fn ticks(&self) -> u64 {
+        self.read("stat").split(' ').skip(13).take(2).map(|n| n.parse::<u64>().unwrap()).sum()
+    }
+
     /// Waits until the jobs that are due at a start have run.
     pub fn settle(self) -> Self {
-        let ticks = || -> u64 {
-            self.read("stat").split(' ').skip(13).take(2).map(|n| n.parse::<u64>().unwrap()).sum()
-        };
         for _ in 0..100 {
-            let before = ticks();
+            let before = self.ticks();
             sleep(Duration::from_millis(1300));
-            if ticks() - before < 3 {
+            if self.ticks() - before < 3 {
                 break;
             }
         }

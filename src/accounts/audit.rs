@@ -22,6 +22,8 @@ text_enum! {
         License = "license",
         Token = "token",
         Admin = "admin",
+        /// The store as a whole, with the id 0.
+        Store = "store",
     }
 }
 

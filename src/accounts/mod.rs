@@ -6,6 +6,7 @@ pub mod audit;
 pub mod guesses;
 pub mod idempotency;
 pub mod invitations;
+pub mod origins;
 pub mod passwords;
 pub mod scope;
 pub mod second_factor;

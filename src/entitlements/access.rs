@@ -9,6 +9,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::balances::Balance;
 use super::features::{self, Feature};
 use super::holdings::{Holding, Source};
+use super::pools::Party;
 use super::units::Units;
 use crate::catalog::plans;
 use crate::catalog::products::{self, Product};
@@ -64,7 +65,7 @@ text_enum! {
 }
 
 /// A customer, by exactly one of these.
-#[derive(Default, Deserialize, IntoParams)]
+#[derive(Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Who {
     pub email: Option<String>,
@@ -138,7 +139,7 @@ pub fn check(tx: &mut Tx, who: &Who, question: &Question) -> Result<Access> {
         return Ok(Access::denied(&product, feature.as_ref(), Reason::NoCustomer));
     };
     let owned = licenses::of_customer(tx, customer.id)?;
-    decide(tx, &owned, (&product, feature.as_ref()), amount)
+    decide(tx, &owned, (&product, feature.as_ref()), (amount, Party::Vendor))
 }
 
 /// Each product that the customer has a license for, followed by the features that they have or
@@ -149,9 +150,9 @@ pub fn list(tx: &mut Tx, who: &Who) -> Result<Vec<Access>> {
     let mut all = Vec::new();
     for id in owned.iter().map(|license| license.product_id).collect::<BTreeSet<_>>() {
         let product = products::get(tx, id)?;
-        all.push(decide(tx, &owned, (&product, None), 1)?);
+        all.push(decide(tx, &owned, (&product, None), (1, Party::Vendor))?);
         for feature in features::of_product(tx, id)? {
-            let access = decide(tx, &owned, (&product, Some(&feature)), 1)?;
+            let access = decide(tx, &owned, (&product, Some(&feature)), (1, Party::Vendor))?;
             all.extend((access.reason != Some(Reason::NoEntitlement)).then_some(access));
         }
     }
@@ -168,17 +169,18 @@ pub(super) fn best_first(mut licenses: Vec<License>, today: Day) -> Vec<License>
     licenses
 }
 
-fn decide(
+/// From the best of the `owned` licenses. `need` is an amount, and who asks.
+pub fn decide(
     tx: &mut Tx,
     owned: &[License],
     (product, feature): (&Product, Option<&Feature>),
-    amount: i64,
+    need: (i64, Party),
 ) -> Result<Access> {
     let owned: Vec<_> = owned.iter().filter(|it| it.product_id == product.id).cloned().collect();
     let trial_used = owned.iter().any(|license| license.was_trial);
     let mut nearest = Access::denied(product, feature, Reason::NoEntitlement);
     for license in best_first(owned, tx.today()) {
-        let access = judge(tx, license, (product, feature), amount)?;
+        let access = judge(tx, license, (product, feature), need)?;
         if nearest.license.is_none() || access.reason < nearest.reason {
             nearest = access;
         }
@@ -193,10 +195,10 @@ fn judge(
     tx: &mut Tx,
     license: License,
     (product, feature): (&Product, Option<&Feature>),
-    amount: i64,
+    (amount, asker): (i64, Party),
 ) -> Result<Access> {
     let holding = feature.map(|it| Holding::of(tx, license.clone(), it.clone())).transpose()?;
-    let balance = holding.as_ref().map(|it| Balance::read(tx, it, None)).transpose()?;
+    let balance = holding.as_ref().map(|it| Balance::read(tx, it, asker)).transpose()?;
     let standing = &license.standing;
     let shortfall = balance.as_ref().and_then(|it| it.ensure_covers(amount, tx.now).err());
     let reason = match (standing.status(tx.today()), shortfall.map(|refusal| refusal.code)) {
@@ -239,7 +241,7 @@ fn judge(
 }
 
 impl Access {
-    fn denied(product: &Product, feature: Option<&Feature>, reason: Reason) -> Self {
+    pub fn denied(product: &Product, feature: Option<&Feature>, reason: Reason) -> Self {
         Self {
             allowed: false,
             reason: Some(reason),

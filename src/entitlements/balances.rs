@@ -8,7 +8,7 @@ use super::features::{self, FeatureKind};
 use super::holdings::{Holding, Source};
 use super::ledger::Account;
 use super::meter::Meter;
-use super::pools::Pool;
+use super::pools::{Party, Pool};
 use crate::licensing::licenses;
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
@@ -43,8 +43,8 @@ pub struct Balance {
 }
 
 impl Balance {
-    /// `holder` is the activation that asks, or `None` for the vendor.
-    pub fn read(tx: &mut Tx, holding: &Holding, holder: Option<i64>) -> Result<Self> {
+    /// `holder` is who asks.
+    pub fn read(tx: &mut Tx, holding: &Holding, holder: Party) -> Result<Self> {
         Ok(match holding.feature.kind {
             FeatureKind::Static => Self::bare(holding),
             FeatureKind::Pool => Self::pooled(holding, &Pool::open(tx, holding)?, holder),
@@ -88,7 +88,7 @@ impl Balance {
         }
     }
 
-    pub(super) fn pooled(holding: &Holding, pool: &Pool, holder: Option<i64>) -> Self {
+    pub(super) fn pooled(holding: &Holding, pool: &Pool, holder: Party) -> Self {
         let (bare, used) = (Self::bare(holding), pool.in_use());
         let remaining = bare.amount.map(|size| (size - used).max(0));
         Self { remaining, used, held: Some(pool.held_by(holder)), ..bare }
@@ -117,7 +117,7 @@ pub fn of_license(tx: &mut Tx, license_id: i64) -> Result<Vec<Balance>> {
     let all = features::of_product(tx, license.product_id)?;
     let read = |feature| {
         let holding = Holding::of(tx, license.clone(), feature)?;
-        Balance::read(tx, &holding, None)
+        Balance::read(tx, &holding, Party::Vendor)
     };
     all.into_iter().map(read).collect()
 }

@@ -10,7 +10,7 @@ use super::features::{self, Feature, FeatureKind};
 use super::holdings::Holding;
 use super::ledger::{Account, Receipt};
 use super::meter::Event;
-use super::pools::Pool;
+use super::pools::{Party, Pool};
 use super::queries::ledger as queries;
 use super::units::{MAX_TOTAL, Units};
 use crate::licensing::activations::Activation;
@@ -83,7 +83,7 @@ pub fn by_site(
             license.standing.ensure_usable(tx.today())?;
             leases::refresh(tx, &license, site.id)?;
         }
-        order.fill(tx, license, Some(site.id))
+        order.fill(tx, license, Party::Site(site.id))
     })
 }
 
@@ -91,17 +91,28 @@ pub fn by_license(tx: &mut Tx, id: i64, (verb, key): (Verb, &str), draw: Draw) -
     let license = licenses::lock(tx, id)?;
     let feature = features::find(tx, license.product_id, key)?;
     let order = Order::new(tx, feature, verb, draw, ("license", id))?;
-    order.once(tx, |tx| order.fill(tx, license, None))
+    order.once(tx, |tx| order.fill(tx, license, Party::Vendor))
 }
 
-/// Draws on the first of the customer's licenses that covers the whole amount.
 pub fn by_customer(tx: &mut Tx, verb: Verb, draw: CustomerDraw) -> Result<Drawn> {
     let CustomerDraw { product, feature, email, external_id, customer, amount, idempotency_key } =
         draw;
     let feature = features::named(tx, &product, &feature)?;
     let customer = Who { email, external_id, customer }.get(tx)?.id;
     let draw = Draw { amount, idempotency_key };
-    let order = Order::new(tx, feature, verb, draw, ("customer", customer))?;
+    from_licenses_of(tx, (customer, Party::Vendor), (verb, feature), draw)
+}
+
+/// Draws on the first of the customer's licenses that covers the whole amount.
+pub fn from_licenses_of(
+    tx: &mut Tx,
+    (customer, party): (i64, Party),
+    (verb, feature): (Verb, Feature),
+    draw: Draw,
+) -> Result<Drawn> {
+    // A page must not be able to use up the keys that the vendor's back end will choose.
+    let caller = if party == Party::Customer { "page" } else { "customer" };
+    let order = Order::new(tx, feature, verb, draw, (caller, customer))?;
     lock_name(tx.conn, &format!("draws of customer {customer}"))?;
     order.once(tx, |tx| {
         let mut owned = Vec::new();
@@ -113,7 +124,7 @@ pub fn by_customer(tx: &mut Tx, verb: Verb, draw: CustomerDraw) -> Result<Drawn>
         }
         let mut refusals = Vec::new();
         for license in access::best_first(owned, tx.today()) {
-            match order.fill(tx, license, None) {
+            match order.fill(tx, license, party) {
                 Err(refusal) if !refusal.is_ours() => refusals.push(refusal),
                 outcome => return outcome,
             }
@@ -172,7 +183,7 @@ impl Order {
     }
 
     /// Refuses before it changes any balance.
-    fn fill(&self, tx: &mut Tx, license: License, holder: Option<i64>) -> Result<Balance> {
+    fn fill(&self, tx: &mut Tx, license: License, holder: Party) -> Result<Balance> {
         // Units can always be given back.
         if self.verb != Verb::Return {
             license.standing.ensure_usable(tx.today())?;
@@ -194,7 +205,7 @@ impl Order {
         Ok(balance)
     }
 
-    fn move_units(&self, tx: &mut Tx, holding: &Holding, holder: Option<i64>) -> Result<Balance> {
+    fn move_units(&self, tx: &mut Tx, holding: &Holding, holder: Party) -> Result<Balance> {
         let pool = Pool::settle(tx, holding)?;
         let held = pool.held_by(holder);
         let units = if self.verb == Verb::Checkout {

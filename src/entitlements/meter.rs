@@ -157,6 +157,12 @@ impl Meter {
         self.grants.len()
     }
 
+    /// When time alone may next change its figures.
+    pub fn next_change(&self) -> Option<Timestamp> {
+        let grants = self.grants.iter().map(|held| held.next_change(self.as_of));
+        grants.chain(self.tally().ends_at).filter(|at| *at != NEVER).min()
+    }
+
     /// The running period.
     pub fn tally(&self) -> Tally {
         Tally {

@@ -6,6 +6,7 @@ pub mod draws;
 pub mod features;
 pub mod grants;
 pub mod holdings;
+pub mod horizon;
 pub mod ledger;
 pub mod meter;
 pub mod moments;

@@ -1,4 +1,4 @@
-//! Pools: units that a site or the vendor holds until they are returned.
+//! Pools: units that a site, the customer or the vendor holds until they are returned.
 //!
 //! Units count only while their site keeps its place, so they are free again the moment that its
 //! activation ends or its lease lapses, however that came about.
@@ -9,11 +9,21 @@ use super::holdings::Holding;
 use super::meter::Event;
 use super::queries::{ledger, pools as queries};
 use crate::catalog::plans;
-use crate::licensing::activations::{self, Activation};
+use crate::licensing::activations;
 use crate::licensing::leases;
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
 use crate::platform::error::Result;
+
+/// Who holds units. Each can return only its own.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Party {
+    Vendor,
+    /// The customer's pages, together.
+    Customer,
+    /// An activation, by id.
+    Site(i64),
+}
 
 #[derive(Queryable)]
 pub struct Checkout {
@@ -21,7 +31,15 @@ pub struct Checkout {
     activation_id: Option<i64>,
     tenure: i64,
     pub units: i64,
+    by_customer: bool,
     pub holder: Option<Holder>,
+}
+
+impl Checkout {
+    pub fn party(&self) -> Party {
+        let other = if self.by_customer { Party::Customer } else { Party::Vendor };
+        self.activation_id.map_or(other, Party::Site)
+    }
 }
 
 /// The holder's activation as it is now.
@@ -72,7 +90,13 @@ impl Pool {
         self.checkouts.iter().map(|checkout| checkout.units).sum()
     }
 
-    pub fn held_by(&self, holder: Option<i64>) -> i64 {
+    /// When a site's lease, and its units with it, may next lapse.
+    pub fn next_lapse(&self, now: Timestamp) -> Option<Timestamp> {
+        let ends = self.checkouts.iter().filter_map(|it| it.holder.as_ref()?.lease_ends_at);
+        ends.filter(|end| *end > now).min()
+    }
+
+    pub fn held_by(&self, holder: Party) -> i64 {
         self.of(holder).map_or(0, |checkout| checkout.units)
     }
 
@@ -81,22 +105,24 @@ impl Pool {
         self,
         tx: &mut Tx,
         holding: &Holding,
-        holder: Option<i64>,
+        holder: Party,
         units: i64,
     ) -> Result<Self> {
         if let Some(earlier) = self.of(holder) {
             queries::delete(tx.conn, earlier.id)?;
         }
         if units > 0 {
-            let site = holder.map(|id| activations::get(tx, id)).transpose()?;
-            let tenure = site.map_or(0, |Activation { tenure, .. }| tenure);
+            let tenure = match holder {
+                Party::Site(id) => activations::get(tx, id)?.tenure,
+                Party::Vendor | Party::Customer => 0,
+            };
             queries::insert(tx.conn, holding.ids(), (holder, tenure), units)?;
         }
         Self::open(tx, holding)
     }
 
-    fn of(&self, holder: Option<i64>) -> Option<&Checkout> {
-        self.checkouts.iter().find(|checkout| checkout.activation_id == holder)
+    fn of(&self, holder: Party) -> Option<&Checkout> {
+        self.checkouts.iter().find(|checkout| checkout.party() == holder)
     }
 }
 

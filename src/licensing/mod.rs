@@ -14,6 +14,7 @@ pub mod lifecycle;
 pub mod nonces;
 pub mod notes;
 pub mod offline;
+pub mod portable;
 mod queries;
 pub mod refusals;
 pub mod search;

@@ -132,9 +132,13 @@ pub struct Limits {
     #[arg(long, env = "LICENZO_MAX_GUESSES", default_value_t = 30, value_name = "N")]
     pub max_guesses: u32,
 
-    /// Requests a minute, per activation
+    /// Requests a minute, per activation or per customer's pages
     #[arg(long, env = "LICENZO_MAX_SITE_REQUESTS", default_value_t = 600, value_name = "N")]
     pub max_site_requests: u32,
+
+    /// Event streams that are open at once
+    #[arg(long, env = "LICENZO_MAX_STREAMS", default_value_t = 10_000, value_name = "N")]
+    pub max_streams: usize,
 
     /// Nonces held in memory on SQLite; beyond it signed requests get 503
     #[arg(long, env = "LICENZO_MAX_NONCES", default_value_t = 3_000_000, value_name = "N")]

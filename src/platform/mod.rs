@@ -38,6 +38,8 @@ pub struct Platform {
 pub enum Actor {
     System,
     CommandLine,
+    /// A page that holds a customer token.
+    WebApp,
     Admin(String),
     Token(String),
     Site(String),
@@ -48,6 +50,7 @@ impl fmt::Display for Actor {
         match self {
             Self::System => f.write_str("system"),
             Self::CommandLine => f.write_str("command line"),
+            Self::WebApp => f.write_str("web app"),
             Self::Admin(email) => write!(f, "admin:{email}"),
             Self::Token(name) => write!(f, "token:{name}"),
             Self::Site(site) => write!(f, "site:{site}"),

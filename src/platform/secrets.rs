@@ -24,6 +24,7 @@ text_enum! {
         DownloadToken = "download-token",
         FileLink = "file-link",
         Nonce = "nonce",
+        CustomerToken = "customer-token",
         ApiToken = "api-token",
         Idempotency = "idempotency",
         SignIn = "sign-in",

@@ -41,6 +41,7 @@ impl Background {
         store.platform.write(&Actor::System, |tx| jobs::schedule(tx, &all_jobs()))?;
         let threads = vec![
             every(TICK, "write-behind", store, flush)?,
+            every(TICK / 4, "streams", store, |store| store.watchers.look(&store.platform))?,
             // Not a job: each node has temporary files of its own.
             every(Duration::from_mins(10), "tidy", store, |store| {
                 store.platform.files.sweep_scratch()

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use actix_web::dev::{Server, ServerHandle};
 use actix_web::{App, HttpServer};
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use crate::platform::error::{Context, Error, Result};
 use crate::web::metrics::{self, Metrics};
@@ -26,6 +27,19 @@ pub fn bind(address: &str, patience: Duration) -> Result<TcpListener> {
     #[cfg(not(target_os = "linux"))]
     let _ = patience;
     Ok(socket)
+}
+
+/// How many of the `wanted` event streams may be open. Each holds a file descriptor, and half of
+/// those stay free for sites. The soft limit, often 1,024, is raised to the hard one first.
+pub fn room_for_streams(wanted: usize) -> usize {
+    let limit = getrlimit(Resource::Nofile);
+    let raised = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+    let files = if raised.is_ok() { limit.maximum } else { limit.current };
+    let room = files.and_then(|files| usize::try_from(files / 2).ok()).unwrap_or(usize::MAX);
+    if room < wanted {
+        tracing::info!("the limit on open files leaves room for {room} event streams");
+    }
+    room.min(wanted)
 }
 
 /// Dropping it finishes the requests under way.

@@ -13,17 +13,21 @@ use std::sync::Arc;
 
 use clap::Parser;
 
+use crate::apps::watchers::Watchers;
 use crate::entitlements::published::Published;
 use crate::licensing::gate::Gate;
 use crate::licensing::nonces;
 use crate::platform::clock::Clock;
 use crate::platform::error::{Context, Result};
+use crate::platform::throttle::Throttle;
 use crate::platform::{Platform, folder};
 use crate::web::metrics::Metrics;
 use crate::web::{Store, admin};
 use background::Background;
 use listener::Listener;
 use options::ServeOptions;
+
+const MAX_BROWSING_CUSTOMERS: usize = 200_000;
 
 /// A server that runs until it is dropped. Dropping it finishes the requests under way and writes
 /// out what was still in memory.
@@ -70,6 +74,12 @@ impl Server {
             published: Published::default(),
             shelves: Default::default(),
             downloads: Default::default(),
+            watchers: Watchers::new(listener::room_for_streams(options.limits.max_streams)),
+            page_requests: Throttle::new(
+                "requests from this customer's pages",
+                options.limits.max_site_requests,
+                MAX_BROWSING_CUSTOMERS,
+            ),
             limits: options.limits.clone(),
             public_url,
             trusted_proxies: options.trusted_proxies.clone(),
@@ -104,6 +114,7 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
+        self.store.watchers.close();
         self.listeners.clear();
         drop(self.background.take());
         if let Err(error) = self.store.gate.nonces.save(&self.nonce_file) {

@@ -19,7 +19,7 @@ use crate::platform::error::{Error, Result};
 use crate::platform::jobs;
 
 /// Each label with the start of its paths under the protocol's root. The busiest come first.
-const SITE_ROUTES: [(&str, &str); 9] = [
+const SITE_ROUTES: [(&str, &str); 10] = [
     ("validate", "/validate"),
     ("update_check", "/updates/check"),
     ("activate", "/activate"),
@@ -27,6 +27,7 @@ const SITE_ROUTES: [(&str, &str); 9] = [
     ("update_info", "/updates/info"),
     ("update_info", "/updates/details"),
     ("download", "/updates/download"),
+    ("customer", "/customer"),
     ("file", "/files"),
     ("file", "/artwork"),
 ];
@@ -45,6 +46,7 @@ pub struct Metrics {
     database_up: IntGauge,
     failing_jobs: IntGauge,
     nonces: IntGauge,
+    streams: IntGauge,
 }
 
 /// A route's series, looked up once, so that a success costs a few atomic additions.
@@ -86,6 +88,7 @@ impl Metrics {
             database_up: gauge("database_up", "Whether the database answered just now.")?,
             failing_jobs: gauge("failing_jobs", "Background jobs whose last run failed.")?,
             nonces: gauge("nonces", "Spent nonces in memory.")?,
+            streams: gauge("event_streams", "Event streams that are open.")?,
             requests,
             registry,
         })
@@ -129,6 +132,7 @@ async fn scrape(store: Shared, metrics: Data<Metrics>) -> HttpResponse {
         metrics.failing_jobs.set(failing.len() as i64);
     }
     metrics.nonces.set(store.gate.nonces.held() as i64);
+    metrics.streams.set(store.watchers.count() as i64);
     match TextEncoder::new().encode_to_string(&metrics.registry.gather()) {
         Ok(text) => HttpResponse::Ok().content_type(TEXT_FORMAT).body(text),
         Err(error) => failure::problem(Error::internal(error)),

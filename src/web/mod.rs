@@ -3,6 +3,7 @@
 pub mod admin;
 mod api;
 mod chunked;
+mod cors;
 mod failure;
 mod files;
 mod health;
@@ -18,11 +19,14 @@ use std::time::{Duration, Instant};
 use actix_web::web::{self, ServiceConfig};
 use ipnet::IpNet;
 
+use crate::apps::watchers::Watchers;
+use crate::entitlements::access::Who;
 use crate::entitlements::published::Published;
 use crate::licensing::gate::Gate;
 use crate::platform::Platform;
 use crate::platform::config::{BaseUrl, Limits};
 use crate::platform::error::{Error, Result};
+use crate::platform::throttle::Throttle;
 use crate::releases::downloads::Tally;
 use crate::releases::offers::Shelves;
 
@@ -35,6 +39,8 @@ pub struct Store {
     pub shelves: Shelves,
     pub published: Published,
     pub downloads: Tally,
+    pub watchers: Watchers,
+    pub page_requests: Throttle<Who>,
     pub admin: admin::Panel,
     pub limits: Limits,
     pub public_url: BaseUrl,
@@ -63,7 +69,7 @@ pub fn routes(config: &mut ServiceConfig, store: &Arc<Store>) {
     config
         .app_data(Shared::from(Arc::clone(store)))
         // First, since routes are tried in order and these take nearly all the traffic.
-        .service(site::routes())
+        .service(site::routes().wrap_fn(cors::around))
         .service(api::routes())
         .configure(|config| admin::routes(config, &store.admin))
         .route("/healthz", web::get().to(health::alive))

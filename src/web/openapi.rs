@@ -140,7 +140,10 @@ pub fn document(public_url: &str) -> Value {
         "paths": paths,
         "components": {
             "schemas": schemas,
-            "securitySchemes": { "token": { "type": "http", "scheme": "bearer" } },
+            "securitySchemes": {
+                "token": { "type": "http", "scheme": "bearer" },
+                "customer": { "type": "http", "scheme": "bearer", "description": "A customer token." },
+            },
         },
     })
 }

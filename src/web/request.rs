@@ -30,6 +30,12 @@ pub fn header(request: &HttpRequest, name: impl AsHeaderName) -> Option<Cow<'_, 
     Some(text).filter(|text| !text.is_empty())
 }
 
+/// The token in an `Authorization` header's value.
+pub fn bearer_token(authorization: &str) -> Option<&str> {
+    let (scheme, token) = authorization.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
+}
+
 /// The nearest address that is not one of our own proxies. What lies beyond it is hearsay.
 pub fn client_address(request: &HttpRequest, store: &Store) -> IpAddr {
     let peer = request.peer_addr().map_or(Ipv4Addr::UNSPECIFIED.into(), |peer| peer.ip());

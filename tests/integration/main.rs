@@ -4,6 +4,7 @@
 
 mod admin;
 mod api;
+mod apps;
 mod commands;
 mod entitlements;
 mod limits;

@@ -1,6 +1,6 @@
 use diesel::prelude::*;
 
-use crate::entitlements::pools::Checkout;
+use crate::entitlements::pools::{Checkout, Party};
 use crate::platform::db::Conn;
 use crate::platform::db::schema::{activations, checkouts};
 use crate::platform::error::Result;
@@ -17,6 +17,7 @@ pub fn of_pool(conn: &mut Conn, (license_id, feature_id): (i64, i64)) -> Result<
             checkouts::activation_id,
             checkouts::tenure,
             checkouts::units,
+            checkouts::by_customer,
             holder.nullable(),
         ))
         .order(checkouts::id)
@@ -26,9 +27,10 @@ pub fn of_pool(conn: &mut Conn, (license_id, feature_id): (i64, i64)) -> Result<
 pub fn insert(
     conn: &mut Conn,
     (license_id, feature_id): (i64, i64),
-    (activation_id, tenure): (Option<i64>, i64),
+    (holder, tenure): (Party, i64),
     units: i64,
 ) -> Result<()> {
+    let activation_id = if let Party::Site(id) = holder { Some(id) } else { None };
     diesel::insert_into(checkouts::table)
         .values((
             checkouts::license_id.eq(license_id),
@@ -36,6 +38,7 @@ pub fn insert(
             checkouts::activation_id.eq(activation_id),
             checkouts::tenure.eq(tenure),
             checkouts::units.eq(units),
+            checkouts::by_customer.eq(holder == Party::Customer),
         ))
         .execute(conn)?;
     Ok(())

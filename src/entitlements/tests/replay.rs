@@ -12,6 +12,7 @@ use crate::entitlements::draws::{self, Verb};
 use crate::entitlements::holdings::Holding;
 use crate::entitlements::ledger::{self, Entry};
 use crate::entitlements::meter::{ALLOWANCE_PRIORITY, Allowance, Credit, Event};
+use crate::entitlements::pools::Party;
 use crate::entitlements::{features, grants, usage};
 use crate::licensing::licenses;
 use crate::platform::clock::{Clock, HOUR, Timestamp};
@@ -216,7 +217,8 @@ fn play(tx: &mut Tx, product_id: i64, steps: Vec<Step>) -> Result<()> {
         let holding = Holding::find(tx, id, "credits")?;
         let all = Paging { cursor: None, limit: Some(200) };
         if is_recorded {
-            let Balance { remaining, used, overage, .. } = Balance::read(tx, &holding, None)?;
+            let Balance { remaining, used, overage, .. } =
+                Balance::read(tx, &holding, Party::Vendor)?;
             let entries = ledger::entries(tx, &holding, &all)?.data;
             assert_eq!((remaining, used, overage), Naive::replay(&entries, tx.now));
         }

@@ -403,6 +403,7 @@ diesel::table! {
         activation_id -> Nullable<BigInt>,
         tenure -> BigInt,
         units -> BigInt,
+        by_customer -> Bool,
     }
 }
 

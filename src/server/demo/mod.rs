@@ -7,6 +7,7 @@ use std::io::{Cursor, Write};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
+use crate::accounts::origins::{self, AllowedOrigins};
 use crate::catalog::plans::{self, BillingCycle, NewPlan, Plan};
 use crate::catalog::products::{self, NewProduct, Product, ProductKind};
 use crate::insights::census;
@@ -59,6 +60,7 @@ pub fn fill(store: &Store) -> Result<String> {
 
 fn sell(tx: &mut Tx) -> Result<()> {
     let today = tx.now;
+    origins::replace(tx, AllowedOrigins { origins: vec!["https://app.invoices.example".into()] })?;
     tx.now = today.plus(-90 * DAY);
     let product = products::create(
         tx,

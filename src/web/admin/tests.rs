@@ -11,6 +11,7 @@ use crate::accounts::sign_ins::{self, Device};
 use crate::catalog::plans;
 use crate::entitlements::balances::Balance;
 use crate::entitlements::holdings::Holding;
+use crate::entitlements::pools::Party;
 use crate::platform::config::StoreOptions;
 use crate::platform::secrets::{Purpose, random_token};
 use crate::platform::{Actor, Platform, Tx};
@@ -165,8 +166,9 @@ fn the_forms_take_a_feature_from_its_creation_to_its_use() {
     );
     let own = |action: &str| format!("/licenses/1/features/pages/{action}");
     let remaining = || {
-        let read =
-            |tx: &mut Tx| Holding::find(tx, 1, "pages").and_then(|it| Balance::read(tx, &it, None));
+        let read = |tx: &mut Tx| {
+            Holding::find(tx, 1, "pages").and_then(|it| Balance::read(tx, &it, Party::Vendor))
+        };
         walk.platform.read(read).unwrap().remaining
     };
     let feature = [("name", "Pages"), ("key", "pages"), ("type", "metered")];

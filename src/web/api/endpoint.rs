@@ -21,7 +21,9 @@ use crate::platform::paging::{Page, Paging};
 use crate::platform::{Actor, Tx};
 use crate::web::failure::{self, Problem};
 use crate::web::openapi::Operation;
-use crate::web::request::{Bounded, Fields, bad_request, client_address, header, misread};
+use crate::web::request::{
+    Bounded, Fields, bad_request, bearer_token, client_address, header, misread,
+};
 use crate::web::{Shared, Store, blocking, files};
 
 /// What a handler may know of its request.
@@ -261,11 +263,8 @@ impl Endpoint {
 
     async fn authorise(&self, store: &Shared, request: &HttpRequest) -> Result<Token> {
         let authorization = header(request, AUTHORIZATION).unwrap_or_default();
-        let secret = match authorization.split_once(' ') {
-            Some((scheme, secret)) if scheme.eq_ignore_ascii_case("bearer") => {
-                secret.trim().to_owned()
-            }
-            _ => return Err(Error::new(Code::InvalidToken, "Send Authorization: Bearer <token>.")),
+        let Some(secret) = bearer_token(&authorization).map(str::to_owned) else {
+            return Err(Error::new(Code::InvalidToken, "Send Authorization: Bearer <token>."));
         };
         let address = client_address(request, store);
         let token = blocking(store, move |store| {

@@ -11,6 +11,7 @@ use crate::entitlements::balances::{self, Balance};
 use crate::entitlements::draws::{self, Draw, Drawn, Verb};
 use crate::entitlements::holdings::Holding;
 use crate::entitlements::overrides::{self, Override};
+use crate::entitlements::pools::Party;
 use crate::entitlements::terms::Terms;
 use crate::entitlements::{features, grants, ledger, usage};
 use crate::platform::Tx;
@@ -44,7 +45,7 @@ pub fn endpoints() -> Vec<Endpoint> {
         read("/licenses/{id}/features", "List a license's features and balances")
             .listing(|tx, call| balances::of_license(tx, call.parsed("id")?).map(Page::whole)),
         read("/licenses/{id}/features/{feature}", "Get a balance")
-            .to(|tx, call| holding(tx, call).and_then(|it| Balance::read(tx, &it, None))),
+            .to(|tx, call| holding(tx, call).and_then(|it| Balance::read(tx, &it, Party::Vendor))),
         action("/licenses/{id}/features/{feature}/consume", "Consume units, or record a use")
             .with_json(|tx, call, body| draw(tx, call, Verb::Consume, body)),
         action("/licenses/{id}/features/{feature}/checkout", "Check units out of a pool")

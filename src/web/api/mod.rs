@@ -2,6 +2,7 @@
 
 mod access;
 mod accounts;
+mod apps;
 mod customers;
 mod endpoint;
 mod entitlements;
@@ -31,6 +32,7 @@ static ENDPOINTS: LazyLock<Vec<Endpoint>> = LazyLock::new(|| {
         features::endpoints(),
         entitlements::endpoints(),
         access::endpoints(),
+        apps::endpoints(),
         accounts::endpoints(),
     ];
     areas.into_iter().flatten().collect()

@@ -128,6 +128,13 @@ impl Answer {
         });
     }
 
+    /// As a server-sent event. `EventSource` passes over the field that holds the signature.
+    pub fn into_event(self, name: &str) -> Vec<u8> {
+        let signature = self.signature.map(|(_, signature)| format!("signature: {signature}\n"));
+        let head = format!("event: {name}\n{}data: ", signature.unwrap_or_default());
+        [head.as_bytes(), &self.body, b"\n\n"].concat()
+    }
+
     pub fn into_response(self, poll: bool) -> HttpResponse {
         let mut response = self.refusal.as_ref().map_or_else(HttpResponse::Ok, failure::response);
         if poll && self.refusal.is_none() {

@@ -5,11 +5,12 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use actix_web::HttpRequest;
-use actix_web::http::header::{CONTENT_TYPE, HeaderName};
+use actix_web::http::header::{AUTHORIZATION, CONTENT_TYPE, HeaderName};
 
 use super::ROOT;
 use super::answer::Answer;
 use super::body::Body;
+use crate::apps::tokens::Bearer;
 use crate::catalog::listing::Listing;
 use crate::licensing::credentials::Identity;
 use crate::licensing::gate::{Admitted, Credentials};
@@ -18,7 +19,7 @@ use crate::platform::Tx;
 use crate::platform::error::{Code, Result};
 use crate::platform::secrets::sha256_hex;
 use crate::web::Store;
-use crate::web::request::{bad_request, client_address, header};
+use crate::web::request::{bad_request, bearer_token, client_address, header};
 
 /// A nonce that starts so ends in a digest of its own request.
 const BOUND_NONCE: &str = "rb1-";
@@ -35,10 +36,11 @@ pub enum Header {
     Signature,
     KeyId,
     ContentType,
+    Authorization,
 }
 
 /// In the order of [`Header`].
-static NAMES: [HeaderName; 10] = [
+static NAMES: [HeaderName; 11] = [
     HeaderName::from_static("x-licenzo-license-key"),
     HeaderName::from_static("x-licenzo-activation-token"),
     HeaderName::from_static("x-licenzo-fingerprint"),
@@ -49,6 +51,7 @@ static NAMES: [HeaderName; 10] = [
     HeaderName::from_static("x-licenzo-signature"),
     HeaderName::from_static("x-licenzo-key-id"),
     CONTENT_TYPE,
+    AUTHORIZATION,
 ];
 
 pub struct Call<'a> {
@@ -58,7 +61,7 @@ pub struct Call<'a> {
     pub feature: String,
     pub address: IpAddr,
     trailing_slash: bool,
-    headers: [Option<Cow<'a, str>>; 10],
+    headers: [Option<Cow<'a, str>>; 11],
     body: Vec<u8>,
 }
 
@@ -88,6 +91,12 @@ impl<'a> Call<'a> {
     /// `spelled` is the header's name as the documentation writes it.
     pub fn required(&self, name: Header, spelled: &str) -> Result<&str> {
         self.header(name).ok_or_else(|| bad_request(format!("The {spelled} header is missing.")))
+    }
+
+    /// `None` beside a site's own credentials: a request has one, and its nonce is bound to that.
+    pub fn customer_token(&self) -> Option<&str> {
+        let from_site = self.route == "/activate" || self.header(Header::Token).is_some();
+        bearer_token(self.header(Header::Authorization).filter(|_| !from_site)?)
     }
 
     pub fn fingerprint(&self) -> Result<&str> {
@@ -155,8 +164,7 @@ impl<'a> Call<'a> {
         handle: fn(&Store, &Call) -> Result<Answer>,
     ) -> Answer {
         let received = body.map(|body| self.body = body);
-        if self.nonce().is_some_and(|nonce| !self.owns(nonce)) {
-            let foreign = bad_request("X-Licenzo-Nonce was made for another request.");
+        if let Err(foreign) = self.ensure_own_nonce() {
             return Answer::refusal(received.err().unwrap_or(foreign), store.platform.clock.now());
         }
         match received.and_then(|()| handle(store, self)) {
@@ -169,7 +177,14 @@ impl<'a> Call<'a> {
         begun.rest.take().map_or(begun, |rest| self.signed(store, rest(store, self)))
     }
 
-    fn nonce(&self) -> Option<&str> {
+    pub fn ensure_own_nonce(&self) -> Result<()> {
+        match self.nonce().is_none_or(|nonce| self.owns(nonce)) {
+            true => Ok(()),
+            false => Err(bad_request("X-Licenzo-Nonce was made for another request.")),
+        }
+    }
+
+    pub fn nonce(&self) -> Option<&str> {
         self.header(Header::Nonce).filter(|nonce| signature::is_nonce(nonce))
     }
 
@@ -197,9 +212,13 @@ impl<'a> Call<'a> {
         else {
             return true;
         };
-        let credential = if self.route == "/activate" { Header::Key } else { Header::Token };
-        let [credential, fingerprint, channel] = [credential, Header::Fingerprint, Header::Channel]
-            .map(|name| self.header(name).unwrap_or_default());
+        let credential = match self.route {
+            "/activate" => self.header(Header::Key),
+            _ => self.header(Header::Token).or(self.customer_token()),
+        };
+        let [credential, fingerprint, channel] =
+            [credential, self.header(Header::Fingerprint), self.header(Header::Channel)]
+                .map(Option::unwrap_or_default);
         let request = [&*self.path(), credential, fingerprint, channel, &sha256_hex(&self.body)];
         sha256_hex(request.join("\n").as_bytes())[..32] == *digest
     }
@@ -207,8 +226,10 @@ impl<'a> Call<'a> {
     /// The product that the token names, even an ended one, or else the header.
     fn named_product(&self, store: &Store, tx: &mut Tx) -> Result<Option<Arc<Listing>>> {
         let token = self.header(Header::Token).filter(|_| self.route != "/activate");
-        match token.and_then(|token| Identity::from_token(tx.secrets, token)) {
-            Some(identity) => store.gate.listings.by_id(tx, identity.product_id),
+        let site = token.and_then(|token| Identity::from_token(tx.secrets, token));
+        let page = self.customer_token().and_then(|token| Bearer::of(tx.secrets, token));
+        match site.map(|site| site.product_id).or(page.map(|page| page.product_id)) {
+            Some(product_id) => store.gate.listings.by_id(tx, product_id),
             None => {
                 store.gate.listings.by_uuid(tx, self.header(Header::Product).unwrap_or_default())
             }

@@ -7,6 +7,7 @@ use super::call::Call;
 use crate::entitlements::balances::Balance;
 use crate::entitlements::draws::{self, Draw, Verb};
 use crate::entitlements::holdings::Holding;
+use crate::entitlements::pools::Party;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::input;
 use crate::web::Store;
@@ -31,7 +32,7 @@ pub fn balance(store: &Store, call: &Call) -> Result<Answer> {
         let site = call.admit(store, tx)?;
         site.seat.standing.ensure_usable(tx.today())?;
         let holding = Holding::find(tx, site.seat.license_id, key)?;
-        let balance = Balance::read(tx, &holding, Some(site.identity.activation_id))?;
+        let balance = Balance::read(tx, &holding, Party::Site(site.identity.activation_id))?;
         Answer::data(&site.listing, None, balance)
     })
 }
@@ -48,13 +49,13 @@ fn draw(store: &Store, call: &Call, verb: Verb) -> Result<Answer> {
 }
 
 /// Before the signature is checked: other text has lost the spelling in which it was signed.
-fn key<'a>(call: &'a Call) -> Result<&'a str> {
+pub fn key<'a>(call: &'a Call) -> Result<&'a str> {
     let is_key = input::slug("key", &call.feature).is_ok_and(|key| key == call.feature);
     if is_key { Ok(&call.feature) } else { Err(Error::not_found("feature")) }
 }
 
 /// Stricter than the other bodies: an amount that cannot be read must not count as the default.
-fn asked(call: &Call) -> Result<Draw> {
+pub fn asked(call: &Call) -> Result<Draw> {
     call.body()?;
     let bytes = call.bytes();
     let mut fields: Map<String, Value> = match bytes.first() {
@@ -77,7 +78,7 @@ fn asked(call: &Call) -> Result<Draw> {
 }
 
 /// The protocol has one code for a bad header and a bad field.
-fn in_protocol(error: Error) -> Error {
+pub fn in_protocol(error: Error) -> Error {
     match error.code {
         Code::InvalidField => Error { code: Code::InvalidRequest, ..error },
         _ => error,

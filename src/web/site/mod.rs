@@ -3,16 +3,19 @@
 mod answer;
 mod body;
 mod call;
+mod customer;
 mod downloads;
 mod features;
 mod license;
 pub mod offline;
+mod stream;
 mod updates;
 
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{self, Payload};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 
+pub use answer::refuse;
 pub use downloads::artwork_url;
 
 use super::openapi::Operation;
@@ -121,7 +124,11 @@ pub fn operations() -> Vec<Operation> {
             .header("X-Licenzo-Key-Id", false, "The ids of the keys that the client trusts.");
         (route.describe)(operation.json_body::<body::Body>())
     });
-    let all = posts.chain([downloads::operation()]);
+    let pages = customer::ROUTES.iter().map(|route| {
+        let operation = Operation::new(Method::POST, route.path, route.summary);
+        (route.describe)(customer::by_customer_token(operation))
+    });
+    let all = posts.chain(pages).chain([downloads::operation(), stream::operation()]);
     all.map(|operation| operation.refuses::<Failure>("application/json")).collect()
 }
 
@@ -129,10 +136,11 @@ pub fn routes() -> Scope {
     let mut scope = web::scope(ROOT);
     // Spelled out, as a redirect would turn WordPress's POST into a GET.
     for slash in ["", "/"] {
-        for route in ROUTES {
+        for route in ROUTES.into_iter().chain(customer::ROUTES) {
             let handler = move |store, request, payload| serve(store, request, payload, route);
             scope = scope.route(&format!("{}{slash}", route.path), web::post().to(handler));
         }
+        scope = scope.route(&format!("{}{slash}", stream::PATH), web::get().to(stream::serve));
         scope = downloads::routes(scope, slash);
     }
     scope.default_service(web::to(async || answer::refuse(Error::not_found("route"))))

@@ -1,5 +1,6 @@
 //! The admin UI, over HTTP and without JavaScript.
 
+mod apps;
 mod browser;
 mod sign_in;
 mod store;

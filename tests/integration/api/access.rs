@@ -29,6 +29,7 @@ fn area(path: &str) -> &'static str {
         "products" | "plans" => "catalog",
         "licenses" | "customers" | "activations" | "access" | "entitlements" | "grants"
         | "overrides" | "offline-requests" => "licenses",
+        "customer-tokens" => "licenses",
         "audit-log" => "audit",
         _ => "all",
     }

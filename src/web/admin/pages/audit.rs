@@ -99,7 +99,7 @@ fn follow(visit: &Visit) -> Result<Reply> {
         Subject::Plan => features::plan_href(&visit.read(|tx| plans::get(tx, id))?),
         Subject::Customer => format!("/customers/{id}"),
         Subject::License => format!("/licenses/{id}"),
-        Subject::Token => "/tokens".to_owned(),
+        Subject::Token | Subject::Store => "/tokens".to_owned(),
         Subject::Admin => "/team".to_owned(),
         Subject::Release => visit.read(|tx| {
             for product in products::all(tx)? {

@@ -8,7 +8,7 @@ use crate::entitlements::balances::Balance;
 use crate::entitlements::features::{self, FeatureKind};
 use crate::entitlements::holdings::{Holding, Source};
 use crate::entitlements::meter::Event;
-use crate::entitlements::pools::Pool;
+use crate::entitlements::pools::{Party, Pool};
 use crate::entitlements::{grants, ledger, overrides, usage};
 use crate::licensing::licenses::License;
 use crate::platform::error::Result;
@@ -36,7 +36,7 @@ pub fn overview(visit: &Visit, license: &License) -> Result<Option<Card>> {
         let all = features::of_product(tx, license.product_id)?;
         let row = |feature| {
             let holding = Holding::of(tx, license.clone(), feature)?;
-            let balance = Balance::read(tx, &holding, None)?;
+            let balance = Balance::read(tx, &holding, Party::Vendor)?;
             let name = named(&holding.feature).to(href(license.id, &balance.feature));
             Ok(Row::new([name, terms(&holding, &balance), used(&balance), left(&balance)]))
         };
@@ -73,7 +73,7 @@ fn left(balance: &Balance) -> Value {
 
 fn show(visit: &Visit) -> Result<Reply> {
     let holding = holding(visit)?;
-    let balance = visit.read(|tx| Balance::read(tx, &holding, None))?;
+    let balance = visit.read(|tx| Balance::read(tx, &holding, Party::Vendor))?;
     let (id, kind) = (holding.license.id, balance.kind);
     let action =
         |label, action| Link::new(label, format!("{}/{action}", href(id, &balance.feature)));
@@ -132,8 +132,12 @@ fn granted(visit: &Visit, holding: &Holding) -> Result<Card> {
 
 fn holders(visit: &Visit, holding: &Holding) -> Result<Card> {
     let rows = visit.read(|tx| Pool::open(tx, holding))?.checkouts.into_iter().map(|checkout| {
+        let other = match checkout.party() {
+            Party::Customer => "The customer, in your web app",
+            _ => "You, or your back end",
+        };
         let site = checkout.holder.map(|holder| holder.site);
-        Row::new([Value::or(site, "You, or your back end"), Value::text(count(checkout.units))])
+        Row::new([Value::or(site, other), Value::text(count(checkout.units))])
     });
     let table = Table::new(&["Held by", "Units"], rows, "Nothing is checked out.");
     Ok(Card::new("Checked out").table(table))

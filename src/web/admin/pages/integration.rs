@@ -1,5 +1,6 @@
 //! What goes into the product's own code: the SDK, its snippet and the signing keys.
 
+use super::apps;
 use super::products::{product, screen};
 use crate::accounts::scope::Scope::{CatalogRead, CatalogWrite};
 use crate::catalog::listing::Listing;
@@ -74,6 +75,7 @@ fn show(visit: &Visit) -> Result<Reply> {
         .table(Table::new(&["Public key", "Status", "Created"], keys, ""));
     screen(product)
         .card((product.kind != ProductKind::App).then_some(snippet))
+        .card(apps::snippet(&listing, url))
         .card(identity)
         .card(keys)
         .reply()

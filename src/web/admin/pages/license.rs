@@ -59,7 +59,8 @@ fn show(visit: &Visit) -> Result<Reply> {
 fn ownership(it: &Described) -> Card {
     let customer = &it.customer;
     let access = Link::new("Customer's access", format!("/customers/{}/access", customer.id));
-    Card::new("License").width("half").link(access).facts([
+    let credential = Link::new("App credential", format!("/licenses/{}/credential", it.license.id));
+    Card::new("License").width("half").link(credential).link(access).facts([
         ("Key", Value::code(&it.key).copyable()),
         (
             "Customer",

@@ -2,6 +2,7 @@
 
 mod access;
 mod account;
+mod apps;
 mod artwork;
 mod audit;
 mod balance;
@@ -48,6 +49,7 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         license::routes(),
         customers::routes(),
         access::routes(),
+        apps::routes(),
         tokens::routes(),
         audit::routes(),
         team::routes(),

@@ -1,5 +1,6 @@
 //! API tokens.
 
+use super::apps;
 use crate::accounts::scope::Scope;
 use crate::accounts::tokens::{self, NewToken};
 use crate::platform::error::{Error, Result};
@@ -42,7 +43,11 @@ fn list(visit: &Visit) -> Result<Reply> {
         "No tokens yet. A token lets your shop issue licenses, or your CI publish releases.";
     let table =
         Table::new(&["Name", "Scopes", "Status", "Created"], rows, empty).or_next(new.clone());
-    Screen::new("API tokens").link(new.primary()).card(Card::new("").table(table)).reply()
+    Screen::new("API tokens")
+        .link(new.primary())
+        .card(Card::new("").table(table))
+        .card(apps::allowed_origins(visit)?)
+        .reply()
 }
 
 fn new_form(_: &Visit) -> Result<Form> {
