@@ -66,8 +66,10 @@ impl Feed {
         for plans in of(Subject::Plan).chunks(PAGE) {
             changes.products.extend(queries::products_of_plans(tx.conn, plans)?);
         }
-        // A license that is new, or was transferred, is one that its owner's streams do not know.
         for licenses in of(Subject::License).chunks(PAGE) {
+            // They change hands with their bundle, and get no entry of their own for it.
+            changes.licenses.extend(queries::bundle_members(tx.conn, licenses)?);
+            // A license that is new, or was transferred, is not known to its owner's streams.
             changes.customers.extend(queries::owners(tx.conn, licenses)?);
         }
         for customers in of(Subject::Customer).chunks(PAGE) {

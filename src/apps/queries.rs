@@ -12,6 +12,9 @@ use crate::platform::error::Result;
 /// The most rows that one read of a log gives.
 pub const PAGE: usize = 2000;
 
+/// A kind and an id. The kind is `None` if only a newer node knows it.
+type Record = (Option<Subject>, i64);
+
 /// The last ids of the audit log and of the ledger.
 pub fn log_ends(conn: &mut Conn) -> Result<[i64; 2]> {
     let audit: Option<i64> = audit_log::table.select(max(audit_log::id)).first(conn)?;
@@ -19,8 +22,8 @@ pub fn log_ends(conn: &mut Conn) -> Result<[i64; 2]> {
     Ok([audit, ledger].map(Option::unwrap_or_default))
 }
 
-/// The ids of entries, each with its subject. That is text, as a newer node may know more kinds.
-pub fn audited(conn: &mut Conn, ids: Range<i64>) -> Result<Vec<(i64, (Option<Subject>, i64))>> {
+/// The ids of entries, each with its subject.
+pub fn audited(conn: &mut Conn, ids: Range<i64>) -> Result<Vec<(i64, Record)>> {
     let rows: Vec<(i64, String, i64)> = audit_log::table
         .filter(audit_log::id.ge(ids.start).and(audit_log::id.lt(ids.end)))
         .select((audit_log::id, audit_log::subject_type, audit_log::subject_id))
@@ -43,6 +46,11 @@ pub fn metered(conn: &mut Conn, ids: Range<i64>) -> Result<Vec<(i64, i64)>> {
 pub fn owners(conn: &mut Conn, license_ids: &[i64]) -> Result<Vec<i64>> {
     let rows = licenses::table.filter(licenses::id.eq_any(license_ids));
     Ok(rows.select(licenses::customer_id).load(conn)?)
+}
+
+pub fn bundle_members(conn: &mut Conn, license_ids: &[i64]) -> Result<Vec<i64>> {
+    let rows = licenses::table.filter(licenses::bundle_id.eq_any(license_ids));
+    Ok(rows.select(licenses::id).load(conn)?)
 }
 
 pub fn products_of_plans(conn: &mut Conn, plan_ids: &[i64]) -> Result<Vec<i64>> {

@@ -8,7 +8,7 @@ fn the_owner_lists_origins_and_is_told_which_one_is_wrong() {
     let shop = Shop::open();
     let mut browser = Browser::owner(&shop);
     let mut save = |text| browser.submit("/admin/tokens/origins", &[("origins", text)]);
-    save("https://b.example/\r\n\r\nhttps://A.example\r\n").expect(303);
+    save("https://b.example/\r\n\r\nhttps://A.example\r\n").ok().mentioning("are saved");
     let refused = save("https://a.example\r\nb.example").expect(422);
     assert!(between(&refused, "id=\"error-origins\">", "<").contains("“b.example” is not"));
     let listed = json!(["https://a.example", "https://b.example"]);

@@ -100,6 +100,21 @@ fn a_first_purchase_and_a_transfer_reach_everyone_concerned() {
 }
 
 #[test]
+fn a_bundle_that_changes_hands_takes_its_members_along() {
+    let shop = shop_with(&[]);
+    let suite = shop.api.plan(&shop.api.product(json!({"slug": "suite"})), json!({}));
+    put(&shop, &format!("/plans/{}/bundle", suite.uuid), json!({"plans": [shop.plan.uuid]})).ok();
+    let sold = shop.api.license(&suite, json!({"email": "agency@example.com"}));
+    let mut stream = Stream::of(&Page::of(&shop, json!({"email": "agency@example.com"})));
+    entitle(&shop, "pdf", json!({}));
+    assert_eq!(stream.next()["product"]["source"], "bundle");
+    // Past the second look, which goes over the latest entries again.
+    std::thread::sleep(Duration::from_millis(600));
+    shop.api.patch(&sold.path(""), json!({"email": "client@example.com"})).ok();
+    assert_eq!(stream.next()["product"]["allowed"], false);
+}
+
+#[test]
 fn what_time_alone_changes_is_pushed_and_the_stream_ends_with_its_token() {
     let shop = shop_with(&[]);
     shop.clock.set("2027-01-15T23:30:00Z");

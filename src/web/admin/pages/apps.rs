@@ -33,7 +33,7 @@ fn credential(visit: &Visit) -> Result<Reply> {
         .says("The customer pastes this into your app. It holds the license key, so keep it as secret as that.")
         .facts([("Credential", Value::code(credential).copyable())]);
     Screen::new("App credential")
-        .under(&format!("License {id}"), format!("/licenses/{id}"))
+        .under(format!("License {id}"), format!("/licenses/{id}"))
         .card(card)
         .reply()
 }
