@@ -37,7 +37,7 @@ export interface Release {
 export class ManagementApi {
   constructor(
     private readonly url: string,
-    private readonly token: string,
+    readonly token: string,
   ) {}
 
   /** Bytes are sent as a zip, anything else as JSON. An answer other than 2xx is an error. */

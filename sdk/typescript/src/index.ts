@@ -1,0 +1,2 @@
+export { CustomerClient, type CustomerOptions } from './customer.js';
+export * from './shared.js';

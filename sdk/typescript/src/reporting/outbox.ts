@@ -1,0 +1,82 @@
+// Reports that wait to be sent, in batches. Each has an id, so one that is sent twice counts once.
+
+import { asError, isOutage, LicenzoError } from '../error.js';
+import type { Json } from '../http.js';
+import { after, backoff, inBackground, type Timer } from '../time.js';
+
+const MAX_WAITING = 500;
+const BATCH = 50;
+/** Two such batches fit in what a browser sends on behalf of a page that has closed. */
+const BATCH_CHARS = 20_000;
+const DELAY_MS = 2000;
+
+export class Outbox {
+  items: Json[] = [];
+  #timer: Timer | undefined;
+  #sending: Promise<void> | undefined;
+  #failures = 0;
+  #notBefore = 0;
+
+  constructor(
+    /** Resolves to nothing if there is no way to send for now. */
+    private readonly send: (batch: Json[]) => Promise<Json | undefined>,
+    private readonly failed: (error: LicenzoError) => void,
+    private readonly changed: () => void,
+  ) {}
+
+  add(items: Json[]): void {
+    this.items = [...this.items, ...items].slice(-MAX_WAITING);
+    if (this.items.length >= BATCH && !this.#failures) void this.flush();
+    else if (this.items.length) this.#timer ??= after(DELAY_MS, () => void this.flush());
+  }
+
+  /** Resolves once nothing is on its way either. */
+  async clear(): Promise<void> {
+    this.items = [];
+    this.#cancel();
+    this.changed();
+    await this.#sending;
+  }
+
+  /** Never rejects. What cannot be sent now is tried again later. */
+  flush(): Promise<void> {
+    return (this.#sending ??= this.#drain().finally(() => {
+      this.#sending = undefined;
+      this.changed();
+    }));
+  }
+
+  async #drain(): Promise<void> {
+    this.#cancel();
+    while (this.items.length && Date.now() >= this.#notBefore) {
+      let chars = 0;
+      const fits = (item: Json, at: number) => (chars += JSON.stringify(item).length) <= BATCH_CHARS || !at;
+      const batch = this.items.slice(0, BATCH).filter(fits);
+      try {
+        const receipt = await this.send(batch);
+        if (!receipt) return;
+        this.#failures = 0;
+        for (const { message } of (receipt.rejected ?? []) as { message: string }[]) {
+          this.failed(new LicenzoError('report_rejected', message));
+        }
+      } catch (cause) {
+        const error = asError(cause);
+        this.failed(error);
+        if (isOutage(error)) {
+          this.#failures++;
+          this.#notBefore = Date.now() + (error.retryAfter ?? 0) * 1000;
+          break;
+        }
+      }
+      this.items = this.items.filter((item) => !batch.includes(item));
+    }
+    this.#cancel();
+    const wait = Math.max(backoff(this.#failures + 1, 300_000), this.#notBefore - Date.now());
+    if (this.items.length) this.#timer = inBackground(wait, () => void this.flush());
+  }
+
+  #cancel(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+}
