@@ -1,9 +1,9 @@
 //! What has changed, on any node, since this node last looked.
 //!
-//! Every change of access already writes to the audit log or to the ledger, in its own
-//! transaction. Following those two costs a writer nothing, and no new use case can forget it.
+//! Every change of access already writes to the audit log or the ledger, or replaces a product's
+//! revision. Following those costs a writer nothing, and no new use case can forget it.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use super::queries::{self, PAGE};
@@ -41,12 +41,13 @@ impl Changes {
 pub struct Feed {
     audit: Tail,
     ledger: Tail,
+    revisions: HashMap<i64, i64>,
 }
 
 impl Feed {
     pub fn open(tx: &mut Tx) -> Result<Self> {
         let [audit, ledger] = queries::log_ends(tx.conn)?.map(|end| Tail::at(end - LOOK_BACK));
-        Ok(Self { audit, ledger })
+        Ok(Self { audit, ledger, revisions: queries::revisions(tx.conn)? })
     }
 
     /// After an error, or once `everything` has changed, the feed must be opened anew.
@@ -61,11 +62,12 @@ impl Feed {
             own.map(|(_, id)| *id).collect::<HashSet<_>>().into_iter().collect()
         };
         let mut changes = Changes::default();
-        changes.products.extend(of(Subject::Product));
-        changes.licenses.extend(of(Subject::License).into_iter().chain(metered));
-        for plans in of(Subject::Plan).chunks(PAGE) {
-            changes.products.extend(queries::products_of_plans(tx.conn, plans)?);
+        for (product, revision) in queries::revisions(tx.conn)? {
+            if self.revisions.insert(product, revision) != Some(revision) {
+                changes.products.insert(product);
+            }
         }
+        changes.licenses.extend(of(Subject::License).into_iter().chain(metered));
         for licenses in of(Subject::License).chunks(PAGE) {
             // They change hands with their bundle, and get no entry of their own for it.
             changes.licenses.extend(queries::bundle_members(tx.conn, licenses)?);

@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::ops::Range;
 
 use diesel::dsl::max;
@@ -6,7 +7,7 @@ use diesel::prelude::*;
 use crate::accounts::audit::Subject;
 use crate::licensing::customers::Customer;
 use crate::platform::db::Conn;
-use crate::platform::db::schema::{audit_log, customers, ledger, licenses, plans};
+use crate::platform::db::schema::{audit_log, customers, ledger, licenses, products};
 use crate::platform::error::Result;
 
 /// The most rows that one read of a log gives.
@@ -53,8 +54,10 @@ pub fn bundle_members(conn: &mut Conn, license_ids: &[i64]) -> Result<Vec<i64>> 
     Ok(rows.select(licenses::id).load(conn)?)
 }
 
-pub fn products_of_plans(conn: &mut Conn, plan_ids: &[i64]) -> Result<Vec<i64>> {
-    Ok(plans::table.filter(plans::id.eq_any(plan_ids)).select(plans::product_id).load(conn)?)
+/// Of every product, by its id.
+pub fn revisions(conn: &mut Conn) -> Result<HashMap<i64, i64>> {
+    let rows = products::table.select((products::id, products::revision));
+    Ok(rows.load::<(i64, i64)>(conn)?.into_iter().collect())
 }
 
 pub fn customers(conn: &mut Conn, ids: &[i64]) -> Result<Vec<Customer>> {

@@ -25,6 +25,8 @@ pub const PATH: &str = "/customer/stream";
 /// Keeps proxies from closing a quiet stream, and finds out when the page has gone.
 const HEARTBEAT: Duration = Duration::from_secs(20);
 
+const PIECE_BYTES: usize = 1024;
+
 /// A plan's edit wakes all its streams at once. They take turns, and leave sites their threads.
 static READERS: Semaphore = Semaphore::const_new(2);
 
@@ -62,7 +64,16 @@ pub async fn serve(store: Shared, request: HttpRequest) -> HttpResponse {
         // Or nginx would hold events back until its buffer is full.
         .insert_header(("x-accel-buffering", "no"))
         .force_close()
-        .streaming(stream::iter([first]).chain(later).map(Ok::<_, Infallible>))
+        .streaming(stream::iter([first]).chain(later).flat_map(in_pieces))
+}
+
+/// A connection keeps a buffer of the most that it was ever given at once. With a pause before
+/// each piece, in which the last is sent, a product's many features cost an idle stream nothing.
+fn in_pieces(event: Bytes) -> impl futures_util::Stream<Item = Result<Bytes, Infallible>> {
+    stream::unfold(event, async |mut rest| {
+        tokio::task::yield_now().await;
+        (!rest.is_empty()).then(|| (Ok(rest.split_to(rest.len().min(PIECE_BYTES))), rest))
+    })
 }
 
 impl Stream {
