@@ -60,7 +60,8 @@ export class DeviceClient extends Client {
   #running = false;
   #timer: Timer | undefined;
   /** Overrules the verdict's own schedule: at the start, and after a failure. */
-  #retry: { at: number; failures: number } | undefined;
+  #retryAt: number | undefined;
+  #failures = 0;
   /** As stored. Not set before they have been read. */
   #keptReports: string | undefined;
 
@@ -101,7 +102,7 @@ export class DeviceClient extends Client {
     this.#running = true;
     this.listen(true);
     await this.initialize();
-    this.#retry = { at: 0, failures: 0 };
+    this.#retryAt = 0;
     if (this.state === 'active') this.#schedule();
     else await this.#tick();
     return this.entitlements;
@@ -140,6 +141,7 @@ export class DeviceClient extends Client {
         const refused = refusal(exchange.answer);
         if (isObject(parse(exchange.answer.text).data)) {
           await this.#accept(exchange, saved.seat);
+          this.#failures = 0;
           await this.#rereadBalances();
         } else if (ENDED.includes(refused.code)) {
           // Another process may have activated anew in the meantime, and that must not be wiped out.
@@ -291,7 +293,7 @@ export class DeviceClient extends Client {
 
   #adopt(saved: Saved, verdict: Verdict | undefined): void {
     if (saved.seat?.token !== this.#saved?.seat?.token) this.#balances.clear();
-    [this.#saved, this.#verdict, this.#error, this.#retry] = [saved, verdict, null, undefined];
+    [this.#saved, this.#verdict, this.#error, this.#retryAt] = [saved, verdict, null, undefined];
     this.publish();
     this.#schedule();
   }
@@ -311,9 +313,8 @@ export class DeviceClient extends Client {
   }
 
   #failed(error: LicenzoError): LicenzoError {
-    const failures = (this.#retry?.failures ?? 0) + 1;
     const longest = Math.min(900_000, ((this.#verdict?.data.lease?.seconds ?? Infinity) * 1000) / 3);
-    this.#retry = { at: Date.now() + backoff(failures, longest, error), failures };
+    this.#retryAt = Date.now() + backoff(++this.#failures, longest, error);
     this.#error = error;
     this.publish();
     this.#schedule();
@@ -324,7 +325,7 @@ export class DeviceClient extends Client {
     if (!this.#saved?.seat) return Infinity;
     const everyMs = (this.#options.refreshSeconds ?? 3600) * 1000;
     const isDated = this.#verdict && this.#verdict.at <= Date.now();
-    return this.#retry?.at ?? (this.#verdict && isDated ? refreshDue(this.#verdict, everyMs, this.#balances.values()) : 0);
+    return this.#retryAt ?? (this.#verdict && isDated ? refreshDue(this.#verdict, everyMs, this.#balances.values()) : 0);
   }
 
   #schedule(): void {

@@ -84,7 +84,7 @@ export function infoOf(verdict: Verdict, graceMs: number): ActivationInfo {
 
 /** When to ask the store next. A third of a lease, so that one failure does not cost the seat. */
 export function refreshDue({ data, at }: Verdict, everyMs: number, balances: Iterable<Balance>): number {
-  const resets = Array.from(balances, ({ resetsAt }) => resetsAt);
+  const resets = Array.from(balances, ({ resetsAt, used }) => (used > 0 ? resetsAt : null));
   const changes = [data.entitlements_change_at, ...resets].map((time) => (time ? Date.parse(time) : Infinity));
   // A change that is past by our clock, and yet was announced, is still to come by the store's.
   const announced = [licenseEnd(data) > at ? licenseEnd(data) : Infinity, ...changes];

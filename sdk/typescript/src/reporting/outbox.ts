@@ -13,7 +13,9 @@ const DELAY_MS = 2000;
 export class Outbox {
   items: Json[] = [];
   #timer: Timer | undefined;
-  #sending: Promise<void> | undefined;
+  #sending = Promise.resolve();
+  /** Whether a round of sending is yet to begin, and so will take along whatever is added now. */
+  #isQueued = false;
   #failures = 0;
   #notBefore = 0;
 
@@ -40,13 +42,15 @@ export class Outbox {
 
   /** Never rejects. What cannot be sent now is tried again later. */
   flush(): Promise<void> {
-    return (this.#sending ??= this.#drain().finally(() => {
-      this.#sending = undefined;
-      this.changed();
-    }));
+    if (!this.#isQueued) {
+      this.#isQueued = true;
+      this.#sending = this.#sending.then(() => this.#drain()).then(this.changed);
+    }
+    return this.#sending;
   }
 
   async #drain(): Promise<void> {
+    this.#isQueued = false;
     this.#cancel();
     while (this.items.length && Date.now() >= this.#notBefore) {
       let chars = 0;

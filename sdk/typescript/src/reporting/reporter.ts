@@ -2,7 +2,7 @@
 // into the app that it reports on.
 
 import { randomId } from '../crypto.js';
-import { asError, type LicenzoError } from '../error.js';
+import { asError, ensure, type LicenzoError } from '../error.js';
 import { isObject, type Json } from '../http.js';
 import { Outbox } from './outbox.js';
 import { scrub } from './scrub.js';
@@ -155,7 +155,8 @@ export abstract class Reporter {
   async forget(): Promise<void> {
     this.consent({ events: false, errors: false });
     await this.clearReports();
-    await this.deliver('/forget', {});
+    const erased = await this.deliver('/forget', {});
+    ensure(erased, 'Nothing was erased: that takes an activation, or a customer who is signed in.', 'invalid_state');
   }
 
   protected async clearReports(): Promise<void> {

@@ -4,7 +4,7 @@ import { isObject } from '../http.js';
 
 const MAX_TEXT = 1000;
 const MAX_ITEMS = 50;
-const MAX_DEPTH = 4;
+const MAX_DEPTH = 6;
 const SECRET_NAME = /passw|secret|authorization|cookie|credential|token$|(api|license|private)[_-]?key/i;
 
 function passesLuhn(text: string): boolean {
