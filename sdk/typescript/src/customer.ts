@@ -216,7 +216,13 @@ export class CustomerClient extends Client {
     if (data) {
       const listed = Object.entries(isObject(data.features) ? data.features : {});
       const features = Object.fromEntries(listed.map(([key, access]) => [key, readAccess(access)]));
-      known = { ...known, verified: true, product: readAccess(data.product), plan: data.plan as string | null, features };
+      known = {
+        ...known,
+        verified: true,
+        product: readAccess(data.product),
+        plan: data.plan as string | null,
+        features,
+      };
     }
     Object.assign(session, { known, heardAt: Date.now(), error: null, updates: session.updates + 1 });
     this.publish();

@@ -43,14 +43,18 @@ const printed = async (file: string, ...args: string[]) =>
 async function systemId(): Promise<string | undefined> {
   switch (process.platform) {
     case 'darwin':
-      return /"IOPlatformUUID" = "(.+)"/.exec(await printed('/usr/sbin/ioreg', '-rd1', '-c', 'IOPlatformExpertDevice'))?.[1];
+      return /"IOPlatformUUID" = "(.+)"/.exec(
+        await printed('/usr/sbin/ioreg', '-rd1', '-c', 'IOPlatformExpertDevice'),
+      )?.[1];
     case 'win32': {
       const reg = path.join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'reg.exe');
       const key = 'HKLM\\SOFTWARE\\Microsoft\\Cryptography';
       return /REG_SZ\s+(\S+)/.exec(await printed(reg, 'query', key, '/v', 'MachineGuid', '/reg:64'))?.[1];
     }
     default:
-      return (await readFile('/etc/machine-id', 'utf8').catch(() => readFile('/var/lib/dbus/machine-id', 'utf8'))).trim();
+      return (
+        await readFile('/etc/machine-id', 'utf8').catch(() => readFile('/var/lib/dbus/machine-id', 'utf8'))
+      ).trim();
   }
 }
 
@@ -60,7 +64,9 @@ async function systemId(): Promise<string | undefined> {
  */
 export async function machineId(): Promise<string> {
   const message = 'This machine has no id that can be read. Give a deviceId of your own.';
-  const id = await systemId().catch((cause: unknown) => Promise.reject(new LicenzoError('unsupported', message, { cause })));
+  const id = await systemId().catch((cause: unknown) =>
+    Promise.reject(new LicenzoError('unsupported', message, { cause })),
+  );
   ensure(id, message, 'unsupported');
   return id;
 }

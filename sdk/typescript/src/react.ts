@@ -1,6 +1,14 @@
 'use client';
 
-import { createContext, createElement, type ReactNode, useContext, useEffect, useMemo, useSyncExternalStore } from 'react';
+import {
+  createContext,
+  createElement,
+  type ReactNode,
+  useContext,
+  useEffect,
+  useMemo,
+  useSyncExternalStore,
+} from 'react';
 import { type Access, accessTo, type Drawn, type DrawOptions, type Entitlements, LOADING } from './access.js';
 import { type Assertion, holds } from './assertions.js';
 import type { Client } from './client.js';
@@ -55,7 +63,10 @@ export interface UseAccess extends Omit<Access, 'error'> {
 export function useAccess(feature?: string): UseAccess {
   const [client, entitlements] = [useLicenzo(), useEntitlements()];
   const actions = useMemo(
-    () => ({ refresh: () => client.refresh(), consume: (options?: DrawOptions) => client.consume(feature ?? '', options) }),
+    () => ({
+      refresh: () => client.refresh(),
+      consume: (options?: DrawOptions) => client.consume(feature ?? '', options),
+    }),
     [client, feature],
   );
   return useMemo(() => {

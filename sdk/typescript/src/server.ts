@@ -66,14 +66,31 @@ export class BackendClient {
     const { url, token, product } = options;
     ensure(typeof token === 'string' && /^[!-~]+$/.test(token.trim()), 'token must be a management token.');
     ensure(typeof product === 'string' && product.trim(), "product must be the product's slug or uuid.");
-    [this.#http, this.#api, this.#token, this.#product] = [new Http(options), `${storeUrl(url)}/api/v1`, token.trim(), product];
+    [this.#http, this.#api, this.#token, this.#product] = [
+      new Http(options),
+      `${storeUrl(url)}/api/v1`,
+      token.trim(),
+      product,
+    ];
   }
 
   /** For the signed-in user's page. They need not be a customer yet. */
-  async createCustomerToken(customer: Customer, options: TokenOptions = {}): Promise<{ token: string; expiresAt: string }> {
-    const body = { product: this.#product, ...named(customer), expires_in: options.expiresInSeconds, read_only: options.readOnly };
+  async createCustomerToken(
+    customer: Customer,
+    options: TokenOptions = {},
+  ): Promise<{ token: string; expiresAt: string }> {
+    const body = {
+      product: this.#product,
+      ...named(customer),
+      expires_in: options.expiresInSeconds,
+      read_only: options.readOnly,
+    };
     const { token, expires_at: expiresAt } = await this.#call('/customer-tokens', body);
-    ensure(typeof token === 'string' && typeof expiresAt === 'string', 'The answer holds no token.', 'unexpected_answer');
+    ensure(
+      typeof token === 'string' && typeof expiresAt === 'string',
+      'The answer holds no token.',
+      'unexpected_answer',
+    );
     return { token, expiresAt };
   }
 
@@ -81,8 +98,13 @@ export class BackendClient {
   check(customer: Customer, feature?: string, { amount }: { amount?: number } = {}): Promise<Access> {
     return orDenied(feature, async () => {
       // The store takes a blank parameter as left out, and would answer for the whole product.
-      ensure(feature === undefined || (typeof feature === 'string' && feature.trim()), "feature must be a feature's key.");
-      return readAccess(await this.#get('/access', { product: this.#product, ...named(customer), feature, amount: units(amount) }));
+      ensure(
+        feature === undefined || (typeof feature === 'string' && feature.trim()),
+        "feature must be a feature's key.",
+      );
+      return readAccess(
+        await this.#get('/access', { product: this.#product, ...named(customer), feature, amount: units(amount) }),
+      );
     });
   }
 
@@ -96,7 +118,10 @@ export class BackendClient {
   async entitlements(customer: Customer): Promise<Entitlements> {
     try {
       const who = named(customer);
-      const [own, all] = await Promise.all([this.#get('/access', { product: this.#product, ...who }), this.#list('/entitlements', who)]);
+      const [own, all] = await Promise.all([
+        this.#get('/access', { product: this.#product, ...who }),
+        this.#list('/entitlements', who),
+      ]);
       const features = all.filter((each) => each.product === own.product && each.feature).map(readAccess);
       const byKey = Object.fromEntries(features.map((access) => [access.feature ?? '', access]));
       return { ...nothing('unavailable'), verified: true, product: readAccess(own), features: byKey };
@@ -127,7 +152,9 @@ export class BackendClient {
 
   async #draw(verb: string, customer: Customer, feature: string, options: DrawOptions = {}): Promise<Drawn> {
     const draw = { amount: units(options.amount), idempotency_key: options.idempotencyKey ?? randomId() };
-    return readBalance(await this.#call(`/access/${verb}`, { product: this.#product, ...named(customer), feature, ...draw }));
+    return readBalance(
+      await this.#call(`/access/${verb}`, { product: this.#product, ...named(customer), feature, ...draw }),
+    );
   }
 
   async #list(path: string, query: Json): Promise<Json[]> {

@@ -67,7 +67,7 @@ for (const javaScriptEnabled of [true, false]) {
     const key = await page.getByText(/^\w{4}-\w{4}-\w{4}-\w{4}$/).innerText();
 
     await nextStep('Activate a site');
-    const product = /'id' +=> '(.+)'/.exec(await page.locator('pre').innerText())?.[1] ?? '';
+    const product = /'id' +=> '(.+)'/.exec(await page.locator('pre').first().innerText())?.[1] ?? '';
     const activate = async (site: string) => {
       const response = await fetch(`${server.url}/wp-json/licenzo/v1/activate`, {
         method: 'POST',

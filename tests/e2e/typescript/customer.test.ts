@@ -21,7 +21,12 @@ test('a page hears of each change through the stream, signed, across the end of 
     tokens++;
     return (await backend.createCustomerToken({ email: sale.email }, { expiresInSeconds: 5 })).token;
   };
-  const page = world.page(sale, { ...NO_POLLS, getToken, publicKeys: world.store.publicKeys, onError: (error) => errors.push(error) });
+  const page = world.page(sale, {
+    ...NO_POLLS,
+    getToken,
+    publicKeys: world.store.publicKeys,
+    onError: (error) => errors.push(error),
+  });
   assert.deepEqual([page.entitlements.loading, page.isEntitled('sync'), tokens], [true, false, 0]);
   const seen: boolean[] = [];
   page.onChange(() => seen.push(page.isEntitled('pdf')));
@@ -124,7 +129,10 @@ test('with nothing verified, a page starts, denies everything and says why', asy
   ] as const) {
     const page = world.page(sale, options);
     const { loading, error } = await page.start();
-    assert.deepEqual([loading, error?.code, page.isEntitled('sync'), page.isEntitled(not('pdf'))], [false, code, false, false]);
+    assert.deepEqual(
+      [loading, error?.code, page.isEntitled('sync'), page.isEntitled(not('pdf'))],
+      [false, code, false, false],
+    );
   }
 });
 
@@ -135,7 +143,11 @@ test('a forged event is not believed', async () => {
   const stream = answer(200, `event: entitlements\r\ndata: ${forged}\r\n\r\n`, { 'content-type': 'text/event-stream' });
   relay.interference = (call, forward) => (call.method === 'GET' ? stream : forward)(call, forward);
   const codes: string[] = [];
-  const page = world.page(sale, { url: relay.url, publicKeys: world.store.publicKeys, onError: ({ code }) => codes.push(code) });
+  const page = world.page(sale, {
+    url: relay.url,
+    publicKeys: world.store.publicKeys,
+    onError: ({ code }) => codes.push(code),
+  });
   page.onChange(() => codes.push(`pdf: ${String(page.isEntitled('pdf'))}`));
   await page.start();
   await eventually(() => codes.length > 1);
@@ -163,7 +175,10 @@ test('a back end checks and consumes by address or by its own id', async () => {
   assert.equal((await backend.consume(user, 'credits', { amount: 3, idempotencyKey: 'a' })).replayed, true);
   assert.equal((await backend.checkoutUnits(user, 'workers', { amount: 2 })).held, 2);
   assert.equal((await backend.returnUnits(user, 'workers')).held, 1);
-  assert.deepEqual((await backend.usage(user, 'credits')).map(({ used, closed }) => [used, closed]), [[3, false]]);
+  assert.deepEqual(
+    (await backend.usage(user, 'credits')).map(({ used, closed }) => [used, closed]),
+    [[3, false]],
+  );
   assert.equal(await backend.isEntitled(user, and(hasUnits('credits', 7), not('pdf'))), true);
   assert.equal(await backend.isEntitled(user, 'pdf'), false);
 
@@ -175,7 +190,8 @@ test('a back end checks and consumes by address or by its own id', async () => {
 
 test('a back end denies in an outage, and throws for a token that is wrong', async () => {
   const { email } = await world.sell();
-  const behindRelay = (token: string) => new BackendClient({ url: `${relay.url}/api/v1/`, token, product: SLUG, retries: 0 });
+  const behindRelay = (token: string) =>
+    new BackendClient({ url: `${relay.url}/api/v1/`, token, product: SLUG, retries: 0 });
   const error = await failure(behindRelay('lzo_wrong').check({ email }), 'invalid_token');
   assert.deepEqual([error.status, typeof error.requestId], [401, 'string']);
   for (const interference of [answer(503, ''), answer(200, '<h1>Welcome to nginx</h1>')]) {

@@ -29,7 +29,10 @@ test('the cache carries a restarted device through the grace period, and no furt
   await failure(device.deactivate(), 'network_error');
 
   setClock(8 * DAY + HOUR);
-  assert.deepEqual([device.isEntitled('sync'), device.isEntitled(not('pdf')), device.state], [false, false, 'lease_expired']);
+  assert.deepEqual(
+    [device.isEntitled('sync'), device.isEntitled(not('pdf')), device.state],
+    [false, false, 'lease_expired'],
+  );
   setClock(-2 * DAY);
   assert.equal((await world.device({ storage }).initialize()).state, 'lease_expired', 'with the clock turned back');
   await relay.restore();
@@ -80,7 +83,9 @@ test('an answer that is altered, signed by another, replayed or meant for anothe
     () => earlier as Reply,
     async (call, forward) => ({ ...(await forward(call)), status: 200, body }),
     (call) => {
-      const signed = Buffer.from(['licenzo.response.v1', call.headers['x-licenzo-nonce'], 200, sha256(body)].join('\n'));
+      const signed = Buffer.from(
+        ['licenzo.response.v1', call.headers['x-licenzo-nonce'], 200, sha256(body)].join('\n'),
+      );
       return { status: 200, headers: { 'x-licenzo-response-signature': `v1=${new SigningKey().sign(signed)}` }, body };
     },
     (call, forward) => {
@@ -112,7 +117,10 @@ test('an altered, broken or copied cache gives no access', async () => {
   const younger = genuine.replace(/rb1-\d+/, `rb1-${Date.now() + HOUR}`);
   const copied = await opened(genuine, { deviceId: 'second machine' });
   for (const device of [await opened(withPdf), await opened(younger), await opened('{"last":7,"seat":7}'), copied]) {
-    assert.deepEqual([device.isEntitled(), device.info, device.entitlements.error?.code], [false, null, 'invalid_cache']);
+    assert.deepEqual(
+      [device.isEntitled(), device.info, device.entitlements.error?.code],
+      [false, null, 'invalid_cache'],
+    );
   }
   for (const broken of ['', 'null', '[]', genuine.slice(0, 200), '{"licenseFile":7}']) {
     assert.equal((await opened(broken)).state, 'not_activated');
@@ -122,9 +130,14 @@ test('an altered, broken or copied cache gives no access', async () => {
   assert.deepEqual([(await healed.start()).state, healed.isEntitled('pdf')], ['active', false]);
 });
 
-test("a pinned store wins over the one that a pasted credential names", async () => {
+test('a pinned store wins over the one that a pasted credential names', async () => {
   const { key } = await world.sell();
-  const named = { url: 'http://127.0.0.1:1', product: world.product.uuid, license_key: key, public_keys: [new SigningKey().publicKey] };
+  const named = {
+    url: 'http://127.0.0.1:1',
+    product: world.product.uuid,
+    license_key: key,
+    public_keys: [new SigningKey().publicKey],
+  };
   const device = world.device({ credential: `licenzo1_${Buffer.from(JSON.stringify(named)).toString('base64url')}` });
   assert.equal((await device.activate()).state, 'active');
   assert.deepEqual(relay.takeRoutes(), ['/activate']);

@@ -1,10 +1,19 @@
 // A desktop app with a store that answers.
 
 import assert from 'node:assert/strict';
-import { readdir, stat } from 'node:fs/promises';
+import { readdir, readFile, stat } from 'node:fs/promises';
 import path from 'node:path';
 import { test } from 'node:test';
-import { and, DeviceClient, fileStorage, hasUnits, memoryStorage, not, or } from '../../../sdk/typescript/src/node.ts';
+import {
+  and,
+  DeviceClient,
+  fileStorage,
+  hasUnits,
+  machineId,
+  memoryStorage,
+  not,
+  or,
+} from '../../../sdk/typescript/src/node.ts';
 import { DAY, eventually, failure, HOUR, setClock, SLUG, World } from './harness/world.ts';
 
 const world = await World.start();
@@ -14,7 +23,9 @@ test('one credential, as a mail program leaves it, takes a device through its st
   const sale = await world.sell({ name: 'Studio' });
   const credential = `“${sale.credential.replace(/.{70}/g, '$&\r\n')}”\u200b\n`;
   const folder = path.join(world.folder, 'app data');
-  const device = world.own(new DeviceClient({ credential, storage: fileStorage(folder), deviceName: 'my-laptop.local' }));
+  const device = world.own(
+    new DeviceClient({ credential, storage: fileStorage(folder), deviceName: 'my-laptop.local' }),
+  );
   const states = [device.state];
   device.onChange(({ state }) => states.push(state ?? 'uninitialized'));
 
@@ -33,7 +44,14 @@ test('one credential, as a mail program leaves it, takes a device through its st
   await world.act(sale, 'reinstate');
   await device.refresh();
   await device.deactivate();
-  assert.deepEqual(states, ['uninitialized', 'not_activated', 'active', 'entitlement_not_active', 'active', 'not_activated']);
+  assert.deepEqual(states, [
+    'uninitialized',
+    'not_activated',
+    'active',
+    'entitlement_not_active',
+    'active',
+    'not_activated',
+  ]);
   assert.deepEqual(await api.activations(sale), []);
 });
 
@@ -43,7 +61,12 @@ test('what is not a whole credential, or not a valid option, is refused by name'
   for (const wrong of ['', 'ABCD-EFGH', credential.slice(0, -9), 'licenzo1_e30', 'licenzo1_bnVsbA']) {
     await failure(() => new DeviceClient({ credential: wrong, storage }), 'invalid_credential');
   }
-  for (const store of [{ url: 'licenses.example.com' }, { product: SLUG }, { publicKeys: [] }, { publicKeys: ['abc'] }]) {
+  for (const store of [
+    { url: 'licenses.example.com' },
+    { product: SLUG },
+    { publicKeys: [] },
+    { publicKeys: ['abc'] },
+  ]) {
     const error = await failure(() => world.device({ store: { ...world.store, ...store } }), 'invalid_argument');
     assert.match(error.message, new RegExp(`^${Object.keys(store).join()} must`));
   }
@@ -91,7 +114,10 @@ test('units are consumed, checked out and returned, and a live check gives the r
   assert.equal((await device.consume('credits', { amount: 4, idempotencyKey: 'job-1' })).remaining, 6);
   await device.consume('credits');
   assert.equal((await device.consume('credits', { amount: 4, idempotencyKey: 'job-1' })).replayed, true);
-  assert.deepEqual([device.isEntitled(hasUnits('credits', 5)), device.isEntitled(hasUnits('credits', 6))], [true, false]);
+  assert.deepEqual(
+    [device.isEntitled(hasUnits('credits', 5)), device.isEntitled(hasUnits('credits', 6))],
+    [true, false],
+  );
   assert.equal((await device.check('credits', { amount: 6 })).reason, 'insufficient_balance');
   assert.equal((await device.check('pdf')).reason, 'no_entitlement');
   assert.ok(((await failure(device.consume('credits', { amount: 6 }), 'insufficient_balance')).retryAfter ?? 0) > 0);
@@ -180,7 +206,11 @@ test('the offline flow: request, file, refresh, deactivation', async () => {
   assert.equal(await open().requestOfflineActivation(), token);
   const [file, device] = [await fileFor(token), open()];
   const { payload } = JSON.parse(file) as { payload: string };
-  const longer = Buffer.from(Buffer.from(payload, 'base64').toString().replace(/"expires_at":"\d{4}/, '"expires_at":"2999'));
+  const longer = Buffer.from(
+    Buffer.from(payload, 'base64')
+      .toString()
+      .replace(/"expires_at":"\d{4}/, '"expires_at":"2999'),
+  );
   for (const wrong of ['', 'null', file.slice(0, -20), file.replace(payload, longer.toString('base64'))]) {
     await failure(device.installLicenseFile(wrong), 'invalid_license_file');
   }
@@ -205,14 +235,25 @@ test('the offline flow: request, file, refresh, deactivation', async () => {
   assert.deepEqual([await api.activations(sale), world.relay.takeRoutes()], [[], []]);
 });
 
+test("machineId gives the system's id, or says that there is none", async () => {
+  const read = (file: string) => readFile(file, 'utf8');
+  const id = await read('/etc/machine-id').catch(() => read('/var/lib/dbus/machine-id').catch(() => ''));
+  if (id.trim()) assert.equal(await machineId(), id.trim());
+  else await failure(machineId(), 'unsupported');
+});
+
 test('an app that trusts the old and the new key survives a rotation', async () => {
   const other = await api.createProduct({ name: 'Rotated', slug: 'rotated', type: 'app' });
   const { key } = await api.createLicense(await api.createPlan(other, { activation_limit: 2 }));
   const added = await api.call<{ public_key: string }>('POST', '/products/rotated/signing-keys');
-  const trusting = (...publicKeys: string[]) => world.device({ store: { ...world.store, product: other.uuid, publicKeys } });
+  const trusting = (...publicKeys: string[]) =>
+    world.device({ store: { ...world.store, product: other.uuid, publicKeys } });
   const [both, old] = [trusting(other.public_key, added.public_key), trusting(other.public_key)];
   await Promise.all([both.activate(key), old.activate(key)]);
-  const { data } = await api.call<{ data: { key_id: string; public_key: string }[] }>('GET', '/products/rotated/signing-keys');
+  const { data } = await api.call<{ data: { key_id: string; public_key: string }[] }>(
+    'GET',
+    '/products/rotated/signing-keys',
+  );
   const retired = data.find((each) => each.public_key === other.public_key)?.key_id ?? '';
   await api.call('POST', `/products/rotated/signing-keys/${retired}/retire`);
   assert.equal((await both.refresh()).error, null);

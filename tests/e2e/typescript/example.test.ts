@@ -14,9 +14,19 @@ const sale = await world.sell();
 const port = await freePort();
 const origin = `http://127.0.0.1:${port}`;
 
-const settings = { STORE: world.server.url, TOKEN: api.token, PORT: port, PRODUCT: SLUG, FEATURE: 'pdf', EMAIL: sale.email };
+const settings = {
+  STORE: world.server.url,
+  TOKEN: api.token,
+  PORT: port,
+  PRODUCT: SLUG,
+  FEATURE: 'pdf',
+  EMAIL: sale.email,
+};
 const envFile = path.join(world.folder, 'example.env');
-await writeFile(envFile, Object.entries(settings).map(([name, value]) => `${name}=${value}\n`));
+await writeFile(
+  envFile,
+  Object.entries(settings).map(([name, value]) => `${name}=${value}\n`),
+);
 const example = new Program(process.execPath, [`--env-file=${envFile}`, path.join(SDK, 'example/server.js')]);
 await example.waitUntil(async () => (await fetch(origin)).ok);
 const browser = await launchBrowser();

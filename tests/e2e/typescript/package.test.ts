@@ -18,7 +18,8 @@ const installed = within('node_modules/@licenzo/client');
 const npm = (...args: string[]) =>
   run(findProgram('npm'), [...args, '--offline', '--ignore-scripts', '--no-audit', `--cache=${world.folder}/cache`]);
 const node = (...args: string[]) => run(process.execPath, args);
-const bundle = (entry: string) => run(path.join(SDK, 'node_modules/.bin/esbuild'), [within(entry), '--bundle', '--format=esm']);
+const bundle = (entry: string) =>
+  run(path.join(SDK, 'node_modules/.bin/esbuild'), [within(entry), '--bundle', '--format=esm']);
 
 await cp(path.join(import.meta.dirname, 'project'), project, { recursive: true });
 const tarball = (await npm('pack', SDK, `--pack-destination=${world.folder}`)).trim();
@@ -78,7 +79,10 @@ test('React renders on a server without access or calls, then hydrates and follo
   const problems: string[] = [];
   page.on('pageerror', (error) => problems.push(error.message));
   page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
-  await world.servePage(`<div id="app">${html.trim()}</div><script>settings = ${settings}</script>`, await bundle('hydrate.js'));
+  await world.servePage(
+    `<div id="app">${html.trim()}</div><script>settings = ${settings}</script>`,
+    await bundle('hydrate.js'),
+  );
   await page.goto(world.relay.url);
 
   await page.getByText('sync is on').waitFor();

@@ -1,8 +1,11 @@
 //! The nginx examples of `deploy/`, with only their addresses and certificate changed.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::path::Path;
+
+use serde_json::json;
 
 use super::rig::*;
 use crate::support::*;
@@ -51,6 +54,12 @@ fn a_whole_store_works_behind_nginx() {
         .body("text/plain", vec![b' '; 70_000])
         .send()
         .refused(413, "payload_too_large");
+
+    let customer = json!({"product": SLUG, "customer": 1});
+    let token = node.api.post("/customer-tokens", customer).string("/token");
+    let stream = client().get(format!("{url}{ROOT}/customer/stream")).bearer_auth(token);
+    let first = BufReader::new(stream.send().unwrap()).lines().next();
+    assert_eq!(first.unwrap().unwrap(), "event: entitlements", "events are not held back");
 }
 
 #[test]

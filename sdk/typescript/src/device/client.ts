@@ -173,7 +173,9 @@ export class DeviceClient extends Client {
 
   /** A token to take to the vendor, who answers with a license file. It holds the license key. */
   requestOfflineActivation(keyOrCredential = this.#options.credential ?? ''): Promise<string> {
-    return this.#inTurn((saved) => this.#request(saved, { action: 'activate', license_key: licenseKeyOf(keyOrCredential) }));
+    return this.#inTurn((saved) =>
+      this.#request(saved, { action: 'activate', license_key: licenseKeyOf(keyOrCredential) }),
+    );
   }
 
   /** A token for the next license file. The present one works meanwhile. */
@@ -194,7 +196,11 @@ export class DeviceClient extends Client {
     return this.#inTurn(async ({ request, seat }) => {
       const { verdict, nonce } = await this.#cache.readFile(licenseFile, this.#fingerprint);
       const answers = request?.action !== 'deactivate' && request?.nonce === nonce;
-      ensure(answers, 'This license file answers another request. Send the latest token again.', 'invalid_license_file');
+      ensure(
+        answers,
+        'This license file answers another request. Send the latest token again.',
+        'invalid_license_file',
+      );
       ensure(Date.now() < (verdict.fileEndsAt ?? 0), 'This license file has expired.', 'invalid_license_file');
       const isAnother = verdict.data.activation_id !== this.#verdict?.data.activation_id;
       await this.#replace({ licenseFile }, verdict);
@@ -211,7 +217,12 @@ export class DeviceClient extends Client {
       const state = saved.seat ? 'lease_expired' : 'not_activated';
       return [{ ...nothing(state, error), state }, Infinity];
     }
-    const circumstances = { now, graceMs: this.#graceMs, seatLost: !!saved.seatLost, balances: this.#balances.values() };
+    const circumstances = {
+      now,
+      graceMs: this.#graceMs,
+      seatLost: !!saved.seatLost,
+      balances: this.#balances.values(),
+    };
     const [entitlements, goodUntil] = judge(this.#verdict, circumstances);
     return [{ ...entitlements, error }, goodUntil];
   }
@@ -227,10 +238,15 @@ export class DeviceClient extends Client {
 
   protected async draw(route: string, body: Json): Promise<Drawn> {
     const { seat, licenseFile } = await this.#inTurn((saved) => Promise.resolve(saved));
-    ensure(seat, licenseFile ? 'An offline device cannot use units.' : 'This device is not activated.', 'invalid_state');
+    ensure(
+      seat,
+      licenseFile ? 'An offline device cannot use units.' : 'This device is not activated.',
+      'invalid_state',
+    );
     const { answer } = await this.#call(route, body, seat);
     // The refusal may be the first that we hear of a revocation.
-    if (/^(license_|invalid_token|activation_limit)/.test(refusal(answer).code)) await this.refresh().catch(() => undefined);
+    if (/^(license_|invalid_token|activation_limit)/.test(refusal(answer).code))
+      await this.refresh().catch(() => undefined);
     return this.drawn(dataOf(answer), (balance) => {
       if (this.#saved?.seat?.token === seat.token) this.#balances.set(balance.feature, balance);
     });
@@ -269,7 +285,8 @@ export class DeviceClient extends Client {
   async #load(): Promise<boolean> {
     const saved = await this.#cache.readIfChanged();
     if (!saved) return false;
-    if (typeof saved.seat?.token !== 'string' || typeof saved.seat.secret !== 'string' || !saved.seat.secret) delete saved.seat;
+    if (typeof saved.seat?.token !== 'string' || typeof saved.seat.secret !== 'string' || !saved.seat.secret)
+      delete saved.seat;
     const deviceId = this.#options.deviceId ?? (saved.deviceId ??= this.#saved?.deviceId ?? randomId());
     this.#fingerprint = (await sha256(`${this.#product}\n${deviceId}`)).slice(0, 32);
     const verdict = await this.#cache.verdictOf(saved, this.#fingerprint).catch(asError);
@@ -325,7 +342,9 @@ export class DeviceClient extends Client {
     if (!this.#saved?.seat) return Infinity;
     const everyMs = (this.#options.refreshSeconds ?? 3600) * 1000;
     const isDated = this.#verdict && this.#verdict.at <= Date.now();
-    return this.#retryAt ?? (this.#verdict && isDated ? refreshDue(this.#verdict, everyMs, this.#balances.values()) : 0);
+    return (
+      this.#retryAt ?? (this.#verdict && isDated ? refreshDue(this.#verdict, everyMs, this.#balances.values()) : 0)
+    );
   }
 
   #schedule(): void {
@@ -377,6 +396,9 @@ export class DeviceClient extends Client {
     const pending = Object.entries(fields).every(([name, value]) => saved.request?.[name] === value) && saved.request;
     const request = pending || { ...fields, ...this.#described(), nonce: randomId() };
     await this.#replace({ ...saved, request }, asked.action === 'deactivate' ? undefined : this.#verdict);
-    return toBase64(utf8(JSON.stringify(request))).replace(/\+/g, '-').replace(/\//g, '_').replace(/=/g, '');
+    return toBase64(utf8(JSON.stringify(request)))
+      .replace(/\+/g, '-')
+      .replace(/\//g, '_')
+      .replace(/=/g, '');
   }
 }

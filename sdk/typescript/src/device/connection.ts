@@ -38,7 +38,11 @@ export class Connection {
     const sign = async (nonce: string) => {
       const timestamp = String(Math.floor(Date.now() / 1000) + this.#offset);
       const signature = await hmac(secret, ['POST', route, await sha256(question.body), timestamp, nonce].join('\n'));
-      return { 'x-licenzo-activation-token': token, 'x-licenzo-timestamp': timestamp, 'x-licenzo-signature': `v1=${signature}` };
+      return {
+        'x-licenzo-activation-token': token,
+        'x-licenzo-timestamp': timestamp,
+        'x-licenzo-signature': `v1=${signature}`,
+      };
     };
     const first = await this.#exchange(question, sign);
     const { code, server_time: serverTime } = parse(first.answer.text);

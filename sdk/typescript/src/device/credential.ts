@@ -15,7 +15,8 @@ export interface StoreIdentity {
 }
 
 /** Mail programs wrap long lines, and add characters that cannot be seen. */
-export const unwrapped = (pasted: string): string => (typeof pasted === 'string' ? pasted.replace(/[\s\p{Cf}]/gu, '') : '');
+export const unwrapped = (pasted: string): string =>
+  typeof pasted === 'string' ? pasted.replace(/[\s\p{Cf}]/gu, '') : '';
 
 export const decodeJson = (base64: string): Json => parse(new TextDecoder().decode(fromBase64(base64)));
 
@@ -23,7 +24,10 @@ export function readCredential(pasted: string): StoreIdentity & { licenseKey: st
   const [, encoded = ''] = new RegExp(`${PREFIX}([\\w-]+)`).exec(unwrapped(pasted)) ?? [];
   const { url, product, license_key: licenseKey, public_keys: publicKeys } = decodeJson(encoded);
   ensure(
-    typeof url === 'string' && typeof product === 'string' && typeof licenseKey === 'string' && Array.isArray(publicKeys),
+    typeof url === 'string' &&
+      typeof product === 'string' &&
+      typeof licenseKey === 'string' &&
+      Array.isArray(publicKeys),
     `This is not a whole credential. Copy all of it again, from “${PREFIX}” on.`,
     'invalid_credential',
   );

@@ -123,8 +123,10 @@ export function judge(verdict: Verdict, { now, graceMs, seatLost, balances }: Ci
   const product: Access = { ...denied('unavailable'), allowed: true, reason: null, status, expiresAt, trialUsed };
   const features: Record<string, Access> = {};
   for (const [feature, terms] of Object.entries(entitlements)) {
-    if (terms && feature !== 'updates') features[feature] = { ...product, feature, config: isObject(terms) ? terms.config : undefined };
+    if (terms && feature !== 'updates')
+      features[feature] = { ...product, feature, config: isObject(terms) ? terms.config : undefined };
   }
-  for (const balance of balances) features[balance.feature] = withBalance(features[balance.feature] ?? product, balance);
+  for (const balance of balances)
+    features[balance.feature] = withBalance(features[balance.feature] ?? product, balance);
   return [known('active', product, features), Math.min(end.grace, end.license)];
 }

@@ -180,13 +180,27 @@ export abstract class Reporter {
     if ('document' in globalThis) {
       const listening = new AbortController();
       const options = { signal: listening.signal };
-      addEventListener('error', (event) => { this.#uncaught(event.error, 'error'); }, options);
-      addEventListener('unhandledrejection', (event) => { this.#uncaught(event.reason, 'error'); }, options);
+      addEventListener(
+        'error',
+        (event) => {
+          this.#uncaught(event.error, 'error');
+        },
+        options,
+      );
+      addEventListener(
+        'unhandledrejection',
+        (event) => {
+          this.#uncaught(event.reason, 'error');
+        },
+        options,
+      );
       for (const type of ['pagehide', 'visibilitychange']) addEventListener(type, () => void this.flush(), options);
       this.#unlisten = listening.abort.bind(listening);
     } else if ('process' in globalThis && this.#options.captureUncaught) {
       // A monitor, since a handler would keep the process from ending as it should.
-      const monitor = (error: unknown) => { this.#uncaught(error, 'fatal'); };
+      const monitor = (error: unknown) => {
+        this.#uncaught(error, 'fatal');
+      };
       process.on('uncaughtExceptionMonitor', monitor);
       this.#unlisten = () => process.off('uncaughtExceptionMonitor', monitor);
     }

@@ -24,7 +24,10 @@ export function scrubText(text: string): string {
       .replace(/\b[2-6](\d{12,18}|\d{3}([ -]\d{4}){3}|\d{3}[ -]\d{6}[ -]\d{4,5})\b/g, (digits) =>
         passesLuhn(digits) ? '[card]' : digits,
       )
-      .replace(/(^|[^\w/]|file:\/\/\/?)(\/home|\/Users|[a-z]:[\\/]+Users)[\\/]+([^\\/\n'"]+(?=[\\/])|[^\\/\s'"]+)/gi, '$1~')
+      .replace(
+        /(^|[^\w/]|file:\/\/\/?)(\/home|\/Users|[a-z]:[\\/]+Users)[\\/]+([^\\/\n'"]+(?=[\\/])|[^\\/\s'"]+)/gi,
+        '$1~',
+      )
       .slice(0, MAX_TEXT)
       // Half a surrogate pair is not JSON to the store, and would sink its whole batch.
       .replace(/\p{Cs}/gu, '\ufffd')

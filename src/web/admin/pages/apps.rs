@@ -63,10 +63,11 @@ pub fn snippet(listing: &Listing, url: &str) -> Card {
     let code = format!(
         "import {{ DeviceClient, fileStorage, machineId }} from '@licenzo/client/node';\n\n\
          const licenzo = new DeviceClient({{\n  \
-           store: {{\n    url: {url:?},\n    product: '{}',\n    publicKeys: [{}],\n  }},\n  \
+           store: {{\n    url: '{}',\n    product: '{}',\n    publicKeys: [{}],\n  }},\n  \
            storage: fileStorage(folderForAppData),\n  deviceId: await machineId(),\n\
          }});\n\
          await licenzo.start();\n",
+        url.replace('\'', "%27"),
         listing.product.uuid,
         keys.join(", "),
     );

@@ -7,7 +7,12 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { after, afterEach, mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Client, CustomerClient, type CustomerOptions, LicenzoError } from '../../../../sdk/typescript/src/index.ts';
+import {
+  type Client,
+  CustomerClient,
+  type CustomerOptions,
+  LicenzoError,
+} from '../../../../sdk/typescript/src/index.ts';
 import { DeviceClient, type DeviceOptions, memoryStorage } from '../../../../sdk/typescript/src/node.ts';
 import { BackendClient } from '../../../../sdk/typescript/src/server.ts';
 import { repositoryRoot } from '../../support/processes.ts';
@@ -53,7 +58,8 @@ export class World {
     const [server, relay] = await Promise.all([Server.start(serveArgs), Relay.start()]);
     relay.storePort = Number(new URL(server.url).port);
     const product = await server.api.createProduct({ name: 'Sketchpad', slug: SLUG, type: 'app' });
-    for (const [key, type] of FEATURES) await server.api.call('POST', `/products/${SLUG}/features`, { key, name: key, type });
+    for (const [key, type] of FEATURES)
+      await server.api.call('POST', `/products/${SLUG}/features`, { key, name: key, type });
     const world = new World(server, relay, product, await mkdtemp(path.join(tmpdir(), 'licenzo-typescript-')));
     afterEach(async () => {
       mock.restoreAll();
@@ -81,7 +87,10 @@ export class World {
   /** A license for a new customer, on a plan of its own with one seat. */
   async sell(planFields: object = {}, fields: object = {}): Promise<Sale> {
     const { api } = this.server;
-    const license = await api.createLicense(await this.plan(planFields), { email: `${randomUUID()}@example.com`, ...fields });
+    const license = await api.createLicense(await this.plan(planFields), {
+      email: `${randomUUID()}@example.com`,
+      ...fields,
+    });
     return { ...license, ...(await api.call<object>('GET', `/licenses/${license.id}/credential`)) } as Sale;
   }
 
@@ -109,7 +118,10 @@ export class World {
   /** Has the relay serve a page with one module, on an origin that the store allows. */
   async servePage(html: string, script: string): Promise<void> {
     await this.server.api.call('PUT', '/allowed-origins', { origins: [this.relay.url] });
-    const page = answer(200, `<!doctype html><link rel="icon" href="data:,">${html}<script type="module" src="/main.js"></script>`);
+    const page = answer(
+      200,
+      `<!doctype html><link rel="icon" href="data:,">${html}<script type="module" src="/main.js"></script>`,
+    );
     const module = answer(200, script, { 'content-type': 'text/javascript; charset=utf-8' });
     this.relay.interference = (call, forward) => (call.path === '/main.js' ? module : page)(call, forward);
   }

@@ -12,4 +12,8 @@ function Credits() {
 export const clientFor = ({ token, ...options }) => new CustomerClient({ ...options, getToken: () => token });
 
 export const app = (client) =>
-  h(StrictMode, null, h(LicenzoProvider, { client }, h(Switch, { feature: 'sync' }), h(Switch, { feature: 'pdf' }), h(Credits)));
+  h(
+    StrictMode,
+    null,
+    h(LicenzoProvider, { client }, h(Switch, { feature: 'sync' }), h(Switch, { feature: 'pdf' }), h(Credits)),
+  );
