@@ -7,6 +7,19 @@ function enhance() {
     button.hidden = !navigator.clipboard;
   }
   for (const box of document.querySelectorAll('[data-select-all]')) box.hidden = false;
+  if (document.querySelector('[data-refresh]')) setTimeout(refresh, 1500);
+}
+
+// Follows work that goes on in the background.
+async function refresh() {
+  try {
+    const page = await (await fetch(location.href)).text();
+    const main = new DOMParser().parseFromString(page, 'text/html').querySelector('#main');
+    if (main) document.querySelector('#main').replaceWith(main);
+  } catch {
+    // The server may be restarting; the next try will tell.
+  }
+  enhance();
 }
 
 document.addEventListener('click', async (event) => {

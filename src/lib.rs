@@ -19,6 +19,7 @@ mod parser_properties;
 mod platform;
 mod releases;
 mod server;
+mod transfer;
 mod web;
 
 pub use cli::run;

@@ -20,6 +20,7 @@ text_enum! {
         Release = "release",
         Customer = "customer",
         License = "license",
+        Import = "import",
         Token = "token",
         Admin = "admin",
         /// The store as a whole, with the id 0.

@@ -3,6 +3,7 @@
 mod admin;
 mod backup;
 mod doctor;
+mod license;
 mod logging;
 mod move_to_postgres;
 mod release;
@@ -41,6 +42,9 @@ enum Command {
     /// Releases, on a running server
     #[command(subcommand)]
     Release(release::Command),
+    /// Licenses, from and to CSV files
+    #[command(subcommand)]
+    License(license::Command),
     /// Write the whole store to one file, while it is served
     Backup(backup::Backup),
     /// Bring a backup back, into an empty folder or database
@@ -58,6 +62,7 @@ pub fn run() -> ExitCode {
         Command::Token(command) => command.run(),
         Command::Admin(command) => command.run(),
         Command::Release(command) => command.run(),
+        Command::License(command) => command.run(),
         Command::Backup(command) => command.run(),
         Command::Restore(command) => command.run(),
         Command::Doctor(command) => command.run(),

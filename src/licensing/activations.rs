@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::adoption::{self, HeldSite};
 use super::credentials::Identity;
 use super::leases;
 use super::licenses::{self, License};
@@ -103,6 +104,31 @@ pub(super) struct Binding<'a> {
     offline_nonce: Option<&'a str>,
 }
 
+impl<'a> Binding<'a> {
+    /// For a site that another server activated. No one is given its credentials.
+    pub(super) fn adopted(held: &'a HeldSite, since: Timestamp) -> Self {
+        Self {
+            salt: new_salt(),
+            fingerprint: adoption::FINGERPRINT,
+            site_url: held.site.address.as_ref().map(|address| address.url.as_str()),
+            free: held.free,
+            environment: held.environment,
+            must_sign: false,
+            activated_at: since,
+            last_seen_at: since,
+            ended_at: None,
+            lease_ends_at: None,
+            tenure: 0,
+            offline_until: None,
+            offline_nonce: None,
+        }
+    }
+}
+
+fn new_salt() -> i64 {
+    i64::from_be_bytes(random()) & i64::MAX
+}
+
 /// Gives the site a seat, or binds the one it holds anew. Returns the license as it is then.
 pub fn activate(
     tx: &mut Tx,
@@ -144,7 +170,7 @@ pub fn activate(
         .map_err(|full| limit.filter(|_| floats).map_or(full, leases::all_taken))?;
 
     let binding = Binding {
-        salt: i64::from_be_bytes(random()) & i64::MAX,
+        salt: new_salt(),
         fingerprint: &applicant.fingerprint,
         site_url: site.address.as_ref().map(|address| address.url.as_str()),
         free: place == Place::Free,

@@ -112,7 +112,7 @@ fn ensure_unclaimed(tx: &mut Tx, wanted: &NewCustomer, own_id: Option<i64>) -> R
         return Err(Error::taken("email", "Another customer has this address."));
     }
     if let Some(external_id) = &wanted.external_id {
-        lock_name(tx.conn, &format!("external id:{external_id}"))?;
+        lock_name(tx.conn, &external_id_lock(external_id))?;
         if another(queries::by_external_id(tx.conn, external_id)?) {
             return Err(Error::taken("external_id", "Another customer has this id."));
         }
@@ -121,7 +121,15 @@ fn ensure_unclaimed(tx: &mut Tx, wanted: &NewCustomer, own_id: Option<i64>) -> R
 }
 
 fn lock_email(tx: &mut Tx, email: &str) -> Result<()> {
-    Ok(lock_name(tx.conn, &format!("customer:{email}"))?)
+    Ok(lock_name(tx.conn, &email_lock(email))?)
+}
+
+pub(super) fn email_lock(email: &str) -> String {
+    format!("customer:{email}")
+}
+
+pub(super) fn external_id_lock(external_id: &str) -> String {
+    format!("external id:{external_id}")
 }
 
 pub fn get(tx: &mut Tx, id: i64) -> Result<Customer> {

@@ -44,7 +44,7 @@ pub fn lookup_hashes(secrets: &Secrets, pasted: &str) -> Vec<Vec<u8>> {
     [Some(pasted), unlabelled].into_iter().flatten().map(|key| hash(secrets, key)).collect()
 }
 
-fn hash(secrets: &Secrets, key: &str) -> Vec<u8> {
+pub fn hash(secrets: &Secrets, key: &str) -> Vec<u8> {
     secrets.mac(Purpose::LicenseKey, &[essence(key).as_bytes()]).to_vec()
 }
 

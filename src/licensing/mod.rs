@@ -1,6 +1,7 @@
 //! Customers, their licenses, and the sites that hold a seat.
 
 pub mod activations;
+pub mod adoption;
 pub mod bulk;
 pub mod bundles;
 pub mod contacts;
@@ -18,7 +19,7 @@ pub mod portable;
 mod queries;
 pub mod refusals;
 pub mod search;
-mod seats;
+pub mod seats;
 pub mod signature;
 pub mod sites;
 pub mod standing;

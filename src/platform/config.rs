@@ -128,6 +128,9 @@ pub struct Limits {
     #[arg(long, env = "LICENZO_MAX_ENTRIES", default_value_t = 50_000, value_name = "N")]
     pub max_entries: u64,
 
+    #[command(flatten)]
+    pub import: ImportLimits,
+
     /// Failed key or token guesses a minute, per client address
     #[arg(long, env = "LICENZO_MAX_GUESSES", default_value_t = 30, value_name = "N")]
     pub max_guesses: u32,
@@ -153,6 +156,18 @@ pub struct Limits {
         value_parser = clap::value_parser!(u64).range(1..=86_400)
     )]
     pub idle_timeout: u64,
+}
+
+#[derive(Args, Clone, Copy)]
+#[command(next_help_heading = "Limits")]
+pub struct ImportLimits {
+    /// Largest file of licenses
+    #[arg(long, env = "LICENZO_MAX_IMPORT", default_value = "512MiB", value_name = "SIZE")]
+    pub max_import: Size,
+
+    /// Most rows in a file of licenses
+    #[arg(long, env = "LICENZO_MAX_IMPORT_ROWS", default_value_t = 2_000_000, value_name = "N")]
+    pub max_import_rows: u32,
 }
 
 impl Limits {

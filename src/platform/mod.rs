@@ -6,6 +6,7 @@ pub mod cache;
 pub mod clock;
 pub mod config;
 pub mod db;
+pub mod encodings;
 pub mod error;
 pub mod files;
 pub mod folder;
@@ -35,6 +36,8 @@ pub struct Platform {
 }
 
 /// Who makes a change, as the audit log will name them.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Actor {
     System,
     CommandLine,

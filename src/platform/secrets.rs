@@ -23,6 +23,7 @@ text_enum! {
         InstallationSecret = "installation-secret",
         DownloadToken = "download-token",
         FileLink = "file-link",
+        Import = "import",
         Nonce = "nonce",
         CustomerToken = "customer-token",
         ApiToken = "api-token",

@@ -1,7 +1,7 @@
 //! The threads behind the requests: they write out what is kept in memory, tidy, and run jobs.
 
 use std::sync::Arc;
-use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -12,6 +12,7 @@ use crate::platform::clock::{HOUR, MINUTE};
 use crate::platform::error::Result;
 use crate::platform::jobs::{self, Recurring};
 use crate::platform::{Actor, Platform};
+use crate::transfer::imports::work::Worker;
 use crate::web::{Store, admin};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -47,6 +48,10 @@ impl Background {
                 store.platform.files.sweep_scratch()
             })?,
             every(TICK, "jobs", store, |store| jobs::run_due(&store.platform, &all_jobs()))?,
+            until_told_to_stop(TICK, "imports", store, |store, should_stop| {
+                let worker = Worker::new(&store.platform, store.limits.import.max_import_rows);
+                Worker { should_stop, ..worker }.tend()
+            })?,
         ];
         Ok(Self { store: Arc::clone(store), threads })
     }
@@ -71,10 +76,20 @@ fn every(
     store: &Arc<Store>,
     work: fn(&Store) -> Result<()>,
 ) -> Result<(Sender<()>, JoinHandle<()>)> {
+    until_told_to_stop(interval, name, store, move |store, _| work(store))
+}
+
+/// For work so long that it has to ask whether the server is stopping.
+fn until_told_to_stop(
+    interval: Duration,
+    name: &'static str,
+    store: &Arc<Store>,
+    work: impl Fn(&Store, &dyn Fn() -> bool) -> Result<()> + Send + 'static,
+) -> Result<(Sender<()>, JoinHandle<()>)> {
     let (store, (stop, stopped)) = (Arc::clone(store), mpsc::channel());
     let thread = thread::Builder::new().name(name.into()).spawn(move || {
         while stopped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-            if let Err(error) = work(&store) {
+            if let Err(error) = work(&store, &|| stopped.try_recv() != Err(TryRecvError::Empty)) {
                 tracing::error!(%error, "{name} failed");
             }
         }

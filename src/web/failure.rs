@@ -77,17 +77,30 @@ pub struct Problem {
 }
 
 pub fn problem(error: Error) -> HttpResponse {
+    problem_with(error, ())
+}
+
+/// With the fields of `more` as further members.
+pub fn problem_with(error: Error, more: impl Serialize) -> HttpResponse {
+    #[derive(Serialize)]
+    struct Extended<T> {
+        #[serde(flatten)]
+        problem: Problem,
+        #[serde(flatten)]
+        more: T,
+    }
     let mut response = response(&error);
     let status = status(error.code);
     if status == StatusCode::UNAUTHORIZED {
         response.insert_header((WWW_AUTHENTICATE, "Bearer"));
     }
-    response.content_type("application/problem+json").json(Problem {
+    let problem = Problem {
         r#type: "about:blank",
         title: status.canonical_reason().unwrap_or_default(),
         status: status.as_u16(),
         detail: message(&error),
         code: error.code,
         field: error.field,
-    })
+    };
+    response.content_type("application/problem+json").json(Extended { problem, more })
 }

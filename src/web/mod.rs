@@ -4,6 +4,7 @@ pub mod admin;
 mod api;
 mod chunked;
 mod cors;
+mod csv;
 mod failure;
 mod files;
 mod health;

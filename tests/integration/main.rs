@@ -8,6 +8,7 @@ mod apps;
 mod commands;
 mod entitlements;
 mod limits;
+mod moving_in;
 mod packages;
 mod production;
 mod schema;

@@ -9,14 +9,14 @@ use crate::platform::error::Result;
 
 #[derive(Insertable, AsChangeset)]
 #[diesel(table_name = customers, treat_none_as_null = true, treat_none_as_default_value = false)]
-struct Row<'a> {
+pub(super) struct Row<'a> {
     email: &'a str,
     email_domain: &'a str,
     name: Option<&'a str>,
     external_id: Option<&'a str>,
 }
 
-fn row(customer: &NewCustomer) -> Row<'_> {
+pub(super) fn row(customer: &NewCustomer) -> Row<'_> {
     Row {
         email: &customer.email,
         email_domain: customer.email.rsplit('@').next().unwrap_or_default(),

@@ -1,6 +1,7 @@
 //! Licensing's rows.
 
 pub mod activations;
+pub mod adoption;
 pub mod bundles;
 pub mod customers;
 pub mod leases;

@@ -28,6 +28,17 @@ pub fn lock_name(conn: &mut Conn, name: &str) -> QueryResult<()> {
     Ok(())
 }
 
+/// [`lock_name`] for many names, in one round trip.
+pub fn lock_names(conn: &mut Conn, names: impl Iterator<Item = String>) -> Result<()> {
+    if !matches!(conn, Conn::Sqlite(_)) {
+        let lock = "SELECT pg_advisory_xact_lock(hashtextextended(name, 0))
+                    FROM json_array_elements_text($1::json) AS name";
+        let names = serde_json::to_string(&names.collect::<Vec<_>>())?;
+        diesel::sql_query(lock).bind::<Text, _>(names).execute(conn)?;
+    }
+    Ok(())
+}
+
 /// The store's tables, as the database itself lists them.
 pub fn tables(conn: &mut Conn) -> Result<Vec<String>> {
     let listing = match conn {

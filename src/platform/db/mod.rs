@@ -18,7 +18,7 @@ use diesel::prelude::*;
 
 #[cfg(feature = "postgres")]
 pub use copy::{ensure_empty, fill};
-pub use dialect::{lock_name, lock_row, tables};
+pub use dialect::{lock_name, lock_names, lock_row, tables};
 pub use health::{faults, probe, risks};
 pub use migrations::{is_current, migrate};
 pub use snapshot::open_file;

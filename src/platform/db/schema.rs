@@ -56,6 +56,42 @@ diesel::table! {
         free_activation_limit -> Integer,
         local_hosts -> Text,
         created_at -> BigInt,
+        edd_item_id -> Nullable<BigInt>,
+        puc_enabled -> Bool,
+        composer_name -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    sha1_checksums (sha256) {
+        sha256 -> Text,
+        sha1 -> Text,
+    }
+}
+
+diesel::table! {
+    imports (id) {
+        id -> BigInt,
+        state -> Text,
+        revision -> BigInt,
+        actor -> Text,
+        options -> Text,
+        sealed_findings -> Nullable<Binary>,
+        size -> BigInt,
+        has_file -> Bool,
+        rows_done -> BigInt,
+        created -> BigInt,
+        claimed_until -> BigInt,
+        last_error -> Nullable<Text>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    import_chunks (import_id, number) {
+        import_id -> BigInt,
+        number -> BigInt,
+        sealed -> Binary,
     }
 }
 

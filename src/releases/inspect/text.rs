@@ -1,8 +1,9 @@
 //! Text from a file, however it was saved.
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, MACINTOSH, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::Encoding;
 use unicode_normalization::UnicodeNormalization;
+
+use crate::platform::encodings::{bare_utf16, guess, is_mostly_utf8, mend_utf8, without_colours};
 
 /// The text with `\n` line ends and composed accents, and the encoding if it had to be guessed.
 pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
@@ -20,17 +21,6 @@ pub fn decode(bytes: &[u8]) -> (String, Option<&'static str>) {
     (without_colours(&text).chars().filter(printable).nfc().collect(), guessed)
 }
 
-/// A changelog that a tool printed into the file may carry a terminal's colour codes.
-fn without_colours(text: &str) -> String {
-    let mut pieces = text.split("\u{1b}[");
-    let first = pieces.next().unwrap_or_default();
-    let rest = pieces.map(|piece| {
-        let after_numbers = piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
-        after_numbers.strip_prefix(['m', 'K']).unwrap_or(piece)
-    });
-    [first].into_iter().chain(rest).collect()
-}
-
 fn unicode(bytes: &[u8]) -> Option<String> {
     let utf32 = |bytes: &[u8], read: fn([u8; 4]) -> u32| {
         let units = bytes.as_chunks().0.iter();
@@ -45,57 +35,12 @@ fn unicode(bytes: &[u8]) -> Option<String> {
     if let Some(encoding) = Encoding::for_bom(bytes).map(|(found, _)| found).or(bare_utf16(bytes)) {
         return Some(encoding.decode(bytes).0.into_owned());
     }
-    match str::from_utf8(bytes) {
-        Ok(text) => Some(text.to_owned()),
-        Err(_) => mostly_utf8(bytes),
-    }
-}
-
-/// Without a byte-order mark, UTF-16 shows in the zeros beside its ASCII characters.
-fn bare_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |offset| bytes.iter().skip(offset).step_by(2).filter(|byte| **byte == 0).count();
-    let (even, odd) = (zeros(0), zeros(1));
-    (even.max(odd) * 8 > bytes.len()).then_some(if odd > even { UTF_16LE } else { UTF_16BE })
-}
-
-/// UTF-8 into which an older editor pasted a few bytes of its own.
-fn mostly_utf8(bytes: &[u8]) -> Option<String> {
-    let (mut text, mut sound, mut stray) = (String::new(), 0, 0);
-    for chunk in bytes.utf8_chunks() {
-        sound += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
-        stray += chunk.invalid().len();
-        text += chunk.valid();
-        text += &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0;
-    }
-    (sound > stray).then_some(text)
-}
-
-/// The detector knows the code pages of the web but not the old Mac's, and a few accents give it
-/// little to go on. So the Western code pages compete with its answer.
-fn guess(bytes: &[u8]) -> &'static Encoding {
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(bytes, true);
-    let detected = detector.guess(None, Utf8Detection::Deny);
-    let candidates = [detected, WINDOWS_1252, MACINTOSH].into_iter();
-    candidates.min_by_key(|encoding| oddities(&encoding.decode(bytes).0)).unwrap_or(detected)
-}
-
-/// How often a Latin word has something in it that no Latin word has.
-fn oddities(text: &str) -> usize {
-    let chars: Vec<char> = text.chars().collect();
-    let latin = |c: char| c.is_alphabetic() && c < '\u{250}' && !"ªºµƒ".contains(c);
-    let odd = |&[before, c, after]: &[char; 3]| {
-        let in_word = latin(before) && latin(after) && (before.is_ascii() || after.is_ascii());
-        let shouts = c.is_uppercase() && before.is_lowercase();
-        !c.is_ascii()
-            && (c.is_control() || in_word && (shouts || !latin(c) && !"’–—…·\u{a0}".contains(c)))
-    };
-    chars.array_windows().filter(|window| odd(window)).count()
+    is_mostly_utf8(bytes).then(|| mend_utf8(bytes).into_owned())
 }
 
 #[cfg(test)]
 mod tests {
-    use encoding_rs::{SHIFT_JIS, WINDOWS_1250, WINDOWS_1251};
+    use encoding_rs::{MACINTOSH, SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 
     use super::*;
 

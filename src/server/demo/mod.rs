@@ -1,6 +1,7 @@
 //! An example store, made through the same use cases as a real one.
 
 mod features;
+mod moving_in;
 
 use std::io::{Cursor, Write};
 
@@ -39,6 +40,7 @@ pub fn fill(store: &Store) -> Result<String> {
     let platform = &store.platform;
     if platform.read(products::all)?.is_empty() {
         platform.write(&Actor::System, sell)?;
+        moving_in::prepare(store)?;
         for count in 1..=RELEASES.len() {
             publish(store, &RELEASES[..count])?;
         }

@@ -19,7 +19,7 @@ use crate::platform::config::Size;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::secrets::{random_token, same};
 use crate::web::request::{Bounded, Fields, bad_request, client_address, header, within};
-use crate::web::{Shared, blocking, failure, files};
+use crate::web::{Shared, blocking, csv, failure, files};
 
 const SIGN_IN_COOKIE: &str = "licenzo_admin";
 const NOTICE_COOKIE: &str = "licenzo_notice";
@@ -233,6 +233,7 @@ async fn respond(
             .content_type("application/zip")
             .insert_header(ContentDisposition::attachment(name))
             .body(bytes),
+        Reply::Csv(export) => csv::serve(&visit.store, *export),
         Reply::StoredZip { name, sha256 } => {
             files::serve(&visit.store, request, sha256, "application/zip", Some(&name)).await?
         }

@@ -5,6 +5,7 @@ use super::visit::Visit;
 use crate::accounts::scope::{Role, Scope};
 use crate::platform::config::{Limits, Size};
 use crate::platform::error::Result;
+use crate::transfer::export::Export;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {
@@ -44,6 +45,7 @@ pub enum Reply {
         name: String,
         sha256: String,
     },
+    Csv(Box<Export>),
 }
 
 impl Reply {

@@ -7,6 +7,7 @@ use actix_web::http::header::AUTHORIZATION;
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::Payload;
 use actix_web::{HttpRequest, HttpResponse};
+use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -85,7 +86,12 @@ enum Handler {
     Upload(fn(&Call, Draft) -> Result<Work<'_>>),
     /// Gives the hash and the name of a stored zip.
     Zip(fn(&mut Tx, &Call) -> Result<(String, String)>),
+    Own(OwnHandler),
 }
+
+/// Reads its body and opens its transactions by itself.
+type OwnHandler =
+    fn(Call, Token, HttpRequest, Payload) -> LocalBoxFuture<'static, Result<HttpResponse>>;
 
 pub struct Endpoint {
     pub operation: Operation,
@@ -164,6 +170,19 @@ impl Route {
         Endpoint { operation, scope, status, handler: Handler::Zip(handle) }
     }
 
+    pub fn answering<R: ToSchema>(self) -> Self {
+        Self(self.0.answers::<R>(self.2), self.1, self.2)
+    }
+
+    pub fn answering_file(self, media_type: &str) -> Self {
+        Self(self.0.answers_file(media_type), self.1, self.2)
+    }
+
+    pub fn by_itself(self, handle: OwnHandler) -> Endpoint {
+        let Self(operation, scope, status) = self;
+        Endpoint { operation, scope, status, handler: Handler::Own(handle) }
+    }
+
     fn finish<R: ToSchema>(self, handler: Handler) -> Endpoint {
         let Self(operation, scope, status) = self;
         Endpoint { operation: operation.answers::<R>(status), scope, status, handler }
@@ -190,6 +209,7 @@ impl Endpoint {
         let mut call = self.call(&store, &request)?;
         let mut zip = None;
         match self.handler {
+            Handler::Own(handle) => return handle(call, token, request, payload).await,
             Handler::Zip(handle) => {
                 let find = move |store: &Store| store.platform.read(|tx| handle(tx, &call));
                 let (sha256, name) = blocking(&store, find).await?;

@@ -10,6 +10,7 @@ mod features;
 mod licenses;
 mod products;
 mod releases;
+mod transfer;
 
 use std::sync::LazyLock;
 
@@ -27,6 +28,8 @@ static ENDPOINTS: LazyLock<Vec<Endpoint>> = LazyLock::new(|| {
     let areas = [
         products::endpoints(),
         releases::endpoints(),
+        // Before `/licenses/{id}`.
+        transfer::endpoints(),
         licenses::endpoints(),
         customers::endpoints(),
         features::endpoints(),

@@ -1,6 +1,6 @@
 //! The admin UI, over HTTP and without JavaScript.
 
 mod apps;
-mod browser;
+pub mod browser;
 mod sign_in;
 mod store;

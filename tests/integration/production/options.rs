@@ -17,6 +17,8 @@ fn the_configuration_page_names_every_option_and_no_other() {
         "admin create",
         "admin reset-password",
         "release publish",
+        "license import",
+        "license export",
     ];
     let help = commands.map(|name| run(binary().args(name.split(' ')).arg("--help"))).concat();
     let options = |text: &str| -> std::collections::BTreeSet<String> {

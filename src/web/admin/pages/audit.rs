@@ -100,6 +100,7 @@ fn follow(visit: &Visit) -> Result<Reply> {
         Subject::Customer => format!("/customers/{id}"),
         Subject::License => format!("/licenses/{id}"),
         Subject::Token | Subject::Store => "/tokens".to_owned(),
+        Subject::Import => format!("/licenses/imports/{id}"),
         Subject::Admin => "/team".to_owned(),
         Subject::Release => visit.read(|tx| {
             for product in products::all(tx)? {

@@ -98,7 +98,10 @@ fn list(visit: &Visit) -> Result<Reply> {
         (Sort::Oldest, "Oldest first"),
         (Sort::Expiry, "Soonest expiry"),
     ];
+    let export = format!("/licenses/export.csv?{}", visit.query.encode_with("cursor", None));
     Screen::new("Licenses")
+        .link(Link::new("Import", "/licenses/imports"))
+        .link(Link::new("Export", export.trim_end_matches('?')))
         .link(Link::new("Issue many", "/licenses/bulk-issue"))
         .link(issue.primary())
         .filters(

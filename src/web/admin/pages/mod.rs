@@ -11,6 +11,8 @@ mod bulk;
 mod customers;
 mod dashboard;
 mod features;
+mod import_reports;
+mod imports;
 mod integration;
 mod license;
 mod license_forms;
@@ -41,6 +43,7 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         artwork::routes(),
         releases::routes(),
         licenses::routes(),
+        imports::routes(),
         bulk::routes(),
         offline::routes(),
         balance::routes(),

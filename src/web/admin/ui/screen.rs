@@ -38,6 +38,8 @@ pub enum Block {
     Chart(Chart),
     Shares(Shares),
     Steps(Vec<Step>),
+    /// How much of how much is done, if that is known. The page refreshes itself while it has one.
+    Progress(Option<(i64, i64)>),
     Links(Vec<Link>),
 }
 

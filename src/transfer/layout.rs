@@ -1,0 +1,112 @@
+//! How a file is to be read. Once settled it is kept, so that a resumed import reads the same.
+
+use std::collections::BTreeMap;
+
+use encoding_rs::{Encoding, UTF_8};
+use serde::{Deserialize, Serialize};
+
+use super::columns::{self, Columns, Field, Format};
+use super::options::{DateOrder, Options};
+use super::sheet::cells::is_blank;
+use super::sheet::records::{self, Records};
+use super::sheet::text::{self, Lines};
+use super::sheet::{Source, cells};
+use crate::licensing::standing::Status;
+use crate::platform::error::{Error, Result};
+
+const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
+/// The headings are within this many lines of the top.
+const TOP: usize = 30;
+const MAX_HEADING_BYTES: usize = 64 * 1024;
+
+#[derive(Serialize, Deserialize)]
+pub struct Layout {
+    pub encoding: String,
+    pub encoding_is_guessed: bool,
+    separator: char,
+    pub heading_line: u32,
+    pub headings: Vec<String>,
+    pub format: Format,
+    pub columns: Columns,
+    pub date_order: Option<DateOrder>,
+    /// By the folded word.
+    pub statuses: BTreeMap<String, Status>,
+}
+
+impl Layout {
+    pub fn of(source: Source, options: &Options) -> Result<Self> {
+        let (encoding, encoding_is_guessed) = text::encoding(source, options.encoding.as_deref())?;
+        let (mut lines, mut top) = (Lines::open(source, encoding)?, Vec::new());
+        let mut line = String::new();
+        while top.len() < TOP && lines.append_to(&mut line)? {
+            line.truncate(line.floor_char_boundary(MAX_HEADING_BYTES));
+            top.push(line.drain(..).collect::<String>());
+        }
+        // The most known headings, then the most cells, then the first.
+        let mut best: Option<((usize, usize), _, _, Vec<String>, Vec<String>)> = None;
+        for (at, line) in top.iter().enumerate() {
+            for separator in SEPARATORS {
+                let Some(row) = records::split(line, separator) else { continue };
+                let below = top.get(at + 1).and_then(|line| records::split(line, separator));
+                let is_license = columns::edd_headings(&row).is_some();
+                let edd = below.and_then(|row| columns::edd_headings(&row)).filter(|_| !is_license);
+                let own = columns::likeness(&row, &options.columns);
+                let edd = edd.filter(|edd| columns::likeness(edd, &options.columns) > own + 1);
+                let known = edd.unwrap_or_else(|| row.clone());
+                let filled = row.iter().filter(|cell| !cell.is_empty()).count();
+                let score = (columns::likeness(&known, &options.columns), filled.min(2));
+                if filled > 0 && best.as_ref().is_none_or(|(best, ..)| score > *best) {
+                    best = Some((score, at, separator, row, known));
+                }
+            }
+        }
+        let (_, at, separator, headings, known) =
+            best.ok_or_else(|| Error::invalid("file", "The file is empty."))?;
+        let statuses = options.statuses.iter().map(|(word, status)| (cells::fold(word), *status));
+        Ok(Self {
+            encoding: encoding.name().to_owned(),
+            encoding_is_guessed,
+            separator,
+            heading_line: at as u32 + 1,
+            format: columns::format(&known),
+            columns: columns::assign(&known, &headings, &options.columns)?,
+            headings,
+            date_order: options.date_order,
+            statuses: statuses.collect(),
+        })
+    }
+
+    /// The rows below the headings.
+    pub fn records<'a>(&self, source: Source<'a>) -> Result<Records<'a>> {
+        let encoding = Encoding::for_label(self.encoding.as_bytes()).unwrap_or(UTF_8);
+        let mut records = Records::new(Lines::open(source, encoding)?, self.separator);
+        records.skip_lines(self.heading_line)?;
+        Ok(records)
+    }
+
+    pub fn has(&self, field: Field) -> bool {
+        self.columns.contains_key(&field)
+    }
+
+    /// `None` if the file has no such column, or the row nothing in it.
+    pub fn cell<'a>(&self, row: &'a [String], field: Field) -> Option<&'a str> {
+        let cell = row.get(*self.columns.get(&field)?)?.as_str();
+        // This server writes nothing for nothing, and has customers who are called Null.
+        let is_nothing =
+            if self.format == Format::Licenzo { cell.is_empty() } else { is_blank(cell) };
+        (!is_nothing).then_some(cell)
+    }
+
+    pub fn heading(&self, field: Field) -> Option<&str> {
+        self.headings.get(*self.columns.get(&field)?).map(String::as_str)
+    }
+
+    /// The headings again, where exports were joined, or a spreadsheet's sums.
+    pub fn is_furniture(&self, row: &[String]) -> bool {
+        let sums = ["total", "totals", "total:", "grand total", "sum", "summe", "gesamt"];
+        let is_sum = |cell: &String| sums.iter().any(|sum| cell.eq_ignore_ascii_case(sum));
+        row == self.headings
+            || row.iter().find(|cell| !cell.is_empty()).is_some_and(is_sum)
+                && !row.iter().any(|cell| cell.contains('@'))
+    }
+}

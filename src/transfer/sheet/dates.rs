@@ -1,0 +1,258 @@
+//! Dates as shops, databases and spreadsheets write them.
+
+use jiff::civil::{Date, DateTime, Time, date};
+use jiff::tz::Offset;
+use jiff::{SignedDuration, ToSpan};
+use unicode_normalization::UnicodeNormalization;
+
+use super::Complaint;
+use super::cells::{digits_if_scientific, fold, quoted, whole_number};
+use crate::platform::db::text_enum;
+
+text_enum! {
+    /// How to read a date such as `03/04/2027`.
+    pub enum DateOrder {
+        DayFirst = "day-first",
+        MonthFirst = "month-first",
+        /// For two-digit years, as in `27-03-19`.
+        YearFirst = "year-first",
+    }
+}
+
+/// How month names start in English, German, French, Spanish, Italian, Portuguese and Dutch.
+const MONTHS: [&str; 12] = [
+    "jan jän ene gen",
+    "feb fév fev",
+    "mar mär mrz maa mrt",
+    "apr avr abr",
+    "may mai mag mei",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez déc dic",
+];
+const FILLERS: &str = "st nd rd th er of de at um à 年 月 日 년 월 일 \
+                       mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday sunday";
+
+/// Why a date could not be read.
+pub enum Misdated {
+    /// Nothing says which number is the day.
+    Ambiguous,
+    Wrong(Complaint),
+}
+
+/// The order that this cell proves, by a number that no month has.
+pub fn proves(cell: &str) -> Option<DateOrder> {
+    if cell.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let written = Written::of(cell).filter(|it| it.month.is_none() && !it.may_start_with_year())?;
+    match written.numbers[..] {
+        [(13..=31, _), (..=12, _), _] => Some(DateOrder::DayFirst),
+        [(..=12, _), (13..=31, _), _] => Some(DateOrder::MonthFirst),
+        _ => None,
+    }
+}
+
+/// In UTC, which a time without an offset is taken to be in.
+pub fn read(cell: &str, order: Option<DateOrder>) -> Result<DateTime, Misdated> {
+    if digits_if_scientific(cell).is_some_and(|digits| digits < 10) {
+        return Err(Misdated::Wrong(format!(
+            "{} is a time that a spreadsheet has rounded. Import the file as it was exported.",
+            quoted(cell)
+        )));
+    }
+    let found = match Written::of(cell).filter(Written::is_whole) {
+        Some(written) => written.date(order)?.and_then(|day| written.at(day)),
+        None => None,
+    };
+    found.or_else(|| counted(cell)).filter(|time| time.year() >= 1970).ok_or_else(|| {
+        let read_as = order.filter(|_| proves(cell).is_some());
+        let read_as = read_as.map(|order| format!(" when read {order}")).unwrap_or_default();
+        Misdated::Wrong(format!(
+            "{} is not a date{read_as}. Write it like 2027-03-19.",
+            quoted(cell)
+        ))
+    })
+}
+
+/// Unix seconds or milliseconds, `20270319`, or a spreadsheet's days since 1900.
+fn counted(cell: &str) -> Option<DateTime> {
+    let days = cell.replace(',', ".").parse::<f64>().ok();
+    if let Some(days) = days.filter(|days| (25_569.0..100_000.0).contains(days)) {
+        let since = SignedDuration::from_secs((days * 86_400.0).round() as i64);
+        return DateTime::from(date(1899, 12, 30)).checked_add(since).ok();
+    }
+    let seconds = match whole_number(cell)? {
+        day @ 19_700_101..=99_991_231 => {
+            return day_of(day / 10_000, day / 100 % 100, day % 100).map(DateTime::from);
+        }
+        seconds @ 100_000_000..300_000_000_000 => seconds,
+        milliseconds @ 300_000_000_000.. => milliseconds / 1000,
+        _ => return None,
+    };
+    jiff::Timestamp::from_second(seconds).ok().map(|time| Offset::UTC.to_datetime(time))
+}
+
+fn day_of(year: i64, month: i64, day: i64) -> Option<Date> {
+    Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()
+}
+
+/// A date taken apart.
+#[derive(Default)]
+struct Written {
+    /// Each with the count of its digits.
+    numbers: Vec<(i64, usize)>,
+    /// If it is named.
+    month: Option<i64>,
+    separator: Option<char>,
+    time: Time,
+    minutes_east: i64,
+}
+
+impl Written {
+    fn of(cell: &str) -> Option<Self> {
+        let text = cell.nfkc().collect::<String>().to_lowercase();
+        let mut written = Self::default();
+        let mut rest = &*text;
+        if let Some(colon) = text.find(':') {
+            let day = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+            written.read_time(&text[day.len()..])?;
+            let before_t = day.strip_suffix('t').filter(|day| day.ends_with(char::is_numeric));
+            rest = before_t.unwrap_or(day);
+        }
+        written.separator = rest.chars().find(|c| !c.is_ascii_digit());
+        while let Some(first) = rest.chars().next() {
+            let kind = |c: char| (c.is_ascii_digit(), c.is_alphabetic());
+            let (token, after) =
+                rest.split_at(rest.find(|c| kind(c) != kind(first)).unwrap_or(rest.len()));
+            if first.is_ascii_digit() {
+                written.numbers.push((token.parse().ok()?, token.len()));
+            } else if first.is_alphabetic() && !FILLERS.split(' ').any(|filler| filler == token) {
+                let word = fold(token);
+                let named = |names: &&str| names.split(' ').any(|name| word.starts_with(name));
+                let month = MONTHS.iter().position(named).filter(|_| written.month.is_none())?;
+                written.month = Some(month as i64 + 1);
+            }
+            rest = after;
+        }
+        Some(written)
+    }
+
+    /// `9:30`, `09:30:15.250`, `9:30 pm`, and any of them with `z`, `utc` or `+02:00`.
+    fn read_time(&mut self, text: &str) -> Option<()> {
+        let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c));
+        let (clock, rest) = text.split_at(end.unwrap_or(text.len()));
+        let mut parts = clock.split(['.', ',']).next()?.split(':').map(str::parse::<i8>);
+        let (mut hour, minute) = (parts.next()?.ok()?, parts.next()?.ok()?);
+        let second = parts.next().unwrap_or(Ok(0)).ok()?;
+        let rest = rest.replace([' ', '.', ':'], "");
+        let mut zone = &*rest;
+        for (mark, hours) in [("am", 0), ("pm", 12)] {
+            if let Some(after) = zone.strip_prefix(mark) {
+                (hour, zone) = (hour % 12 + hours, after);
+            }
+        }
+        self.time = Time::new(hour, minute, second, 0).ok()?;
+        let zone =
+            ["z", "utc", "gmt"].iter().find_map(|utc| zone.strip_prefix(utc)).unwrap_or(zone);
+        if !zone.is_empty() {
+            let offset = i64::from(zone.parse::<i16>().ok()?);
+            let hours_only = zone.len() <= 3;
+            self.minutes_east =
+                if hours_only { offset * 60 } else { offset / 100 * 60 + offset % 100 };
+        }
+        Some(())
+    }
+
+    fn is_whole(&self) -> bool {
+        self.numbers.len() + usize::from(self.month.is_some()) == 3
+    }
+
+    fn may_start_with_year(&self) -> bool {
+        matches!(self.numbers[..], [(_, 2), _, (_, 2)]) && self.separator == Some('-')
+    }
+
+    fn date(&self, order: Option<DateOrder>) -> Result<Option<Date>, Misdated> {
+        let (year, month, day) = match (self.month, &self.numbers[..]) {
+            (Some(month), &[year @ (_, 4), (day, _)] | &[(day, _), year]) => (year, month, day),
+            (None, &[year @ (_, 4), (month, _), (day, _)]) => (year, month, day),
+            (None, &[first, (second, _), last]) => match order {
+                Some(DateOrder::YearFirst) if last.1 <= 2 => (first, second, last.0),
+                Some(DateOrder::DayFirst) => (last, second, first.0),
+                Some(DateOrder::MonthFirst) => (last, first.0, second),
+                _ if self.may_start_with_year() => return Err(Misdated::Ambiguous),
+                // No locale writes the month first with points.
+                _ if self.separator == Some('.') || first.0 == second || first.0 > 12 => {
+                    (last, second, first.0)
+                }
+                _ if second > 12 => (last, first.0, second),
+                _ => return Err(Misdated::Ambiguous),
+            },
+            _ => return Ok(None),
+        };
+        Ok(match year {
+            (year, 4) => day_of(year, month, day),
+            (year, 2) => day_of(2000 + year, month, day),
+            _ => None,
+        })
+    }
+
+    fn at(&self, day: Date) -> Option<DateTime> {
+        day.to_datetime(self.time).checked_sub(self.minutes_east.minutes()).ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn shown(cell: &str, order: Option<DateOrder>) -> String {
+        match read(cell, order) {
+            Ok(time) => time.to_string(),
+            Err(Misdated::Ambiguous) => "ambiguous".into(),
+            Err(Misdated::Wrong(_)) => "wrong".into(),
+        }
+    }
+
+    #[test]
+    fn a_day_is_the_same_however_it_is_written() {
+        let spellings = "2027-03-19|2027/3/19|19.03.2027|19/03/2027|3/19/27|19 Mar 2027|19-Mar-27|\
+                         March 19th, 2027|Fri, 19 Mar 2027|19. März 2027|19 de marzo de 2027|\
+                         2027年3月19日|20270319|46465|1805414400|1805414400.0|1,805,414,400|\
+                         1805414400000|1.805414400E+09";
+        for cell in spellings.split('|') {
+            assert_eq!(shown(cell, None), "2027-03-19T00:00:00", "{cell}");
+        }
+    }
+
+    #[test]
+    fn a_time_is_brought_to_utc() {
+        let spellings = "2027-03-19 18:00:00|2027-03-19T18:00:00.000Z|3/19/2027 6:00 PM|46465,75|\
+                         2027-03-20T03:30+09:30|2027-03-19 13:00:00 -05|19 March 2027 at 6:00 p.m. UTC";
+        for cell in spellings.split('|') {
+            assert_eq!(shown(cell, None), "2027-03-19T18:00:00", "{cell}");
+        }
+    }
+
+    #[test]
+    fn what_could_be_two_days_needs_an_order() {
+        assert_eq!(shown("03/04/2027", None), "ambiguous");
+        assert_eq!(shown("27-03-19", None), "ambiguous");
+        assert_eq!(shown("03/04/2027", Some(DateOrder::DayFirst)), "2027-04-03T00:00:00");
+        assert_eq!(shown("03/04/2027", Some(DateOrder::MonthFirst)), "2027-03-04T00:00:00");
+        assert_eq!(shown("27-03-19", Some(DateOrder::YearFirst)), "2027-03-19T00:00:00");
+        assert_eq!(shown("19/03/2027", Some(DateOrder::MonthFirst)), "wrong");
+    }
+
+    #[test]
+    fn what_is_no_date_is_refused() {
+        for cell in ["2027-02-30", "2027", "365", "soon", "#####", "1.80541E+09", "Mar 2027", "1:"]
+        {
+            assert_eq!(shown(cell, None), "wrong", "{cell}");
+        }
+    }
+}
