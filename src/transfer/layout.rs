@@ -1,5 +1,6 @@
 //! How a file is to be read. Once settled it is kept, so that a resumed import reads the same.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use encoding_rs::{Encoding, UTF_8};
@@ -36,41 +37,18 @@ pub struct Layout {
 impl Layout {
     pub fn of(source: Source, options: &Options) -> Result<Self> {
         let (encoding, encoding_is_guessed) = text::encoding(source, options.encoding.as_deref())?;
-        let (mut lines, mut top) = (Lines::open(source, encoding)?, Vec::new());
-        let mut line = String::new();
-        while top.len() < TOP && lines.append_to(&mut line)? {
-            line.truncate(line.floor_char_boundary(MAX_HEADING_BYTES));
-            top.push(line.drain(..).collect::<String>());
-        }
-        // The most known headings, then the most cells, then the first.
-        let mut best: Option<((usize, usize), _, _, Vec<String>, Vec<String>)> = None;
-        for (at, line) in top.iter().enumerate() {
-            for separator in SEPARATORS {
-                let Some(row) = records::split(line, separator) else { continue };
-                let below = top.get(at + 1).and_then(|line| records::split(line, separator));
-                let is_license = columns::edd_headings(&row).is_some();
-                let edd = below.and_then(|row| columns::edd_headings(&row)).filter(|_| !is_license);
-                let own = columns::likeness(&row, &options.columns);
-                let edd = edd.filter(|edd| columns::likeness(edd, &options.columns) > own + 1);
-                let known = edd.unwrap_or_else(|| row.clone());
-                let filled = row.iter().filter(|cell| !cell.is_empty()).count();
-                let score = (columns::likeness(&known, &options.columns), filled.min(2));
-                if filled > 0 && best.as_ref().is_none_or(|(best, ..)| score > *best) {
-                    best = Some((score, at, separator, row, known));
-                }
-            }
-        }
-        let (_, at, separator, headings, known) =
-            best.ok_or_else(|| Error::invalid("file", "The file is empty."))?;
+        let found = find_headings(Lines::open(source, encoding)?, options)?;
+        let Headings { line, separator, written, known } =
+            found.ok_or_else(|| Error::invalid("file", "The file is empty."))?;
         let statuses = options.statuses.iter().map(|(word, status)| (cells::fold(word), *status));
         Ok(Self {
             encoding: encoding.name().to_owned(),
             encoding_is_guessed,
             separator,
-            heading_line: at as u32 + 1,
+            heading_line: line,
             format: columns::format(&known),
-            columns: columns::assign(&known, &headings, &options.columns)?,
-            headings,
+            columns: columns::assign(&known, &written, &options.columns)?,
+            headings: written,
             date_order: options.date_order,
             statuses: statuses.collect(),
         })
@@ -109,4 +87,35 @@ impl Layout {
             || row.iter().find(|cell| !cell.is_empty()).is_some_and(is_sum)
                 && !row.iter().any(|cell| cell.contains('@'))
     }
+}
+
+struct Headings {
+    line: u32,
+    separator: char,
+    written: Vec<String>,
+    /// The same, or EDD's English ones in place of their translation.
+    known: Vec<String>,
+}
+
+/// The first of the top lines that has the most known headings, under any separator.
+fn find_headings(mut lines: Lines, options: &Options) -> Result<Option<Headings>> {
+    let (mut top, mut line) = (Vec::new(), String::new());
+    while top.len() < TOP && lines.append_to(&mut line)? {
+        top.push(line[..line.floor_char_boundary(MAX_HEADING_BYTES)].to_owned());
+        line.clear();
+    }
+    let likeness = |row: &[String]| columns::likeness(row, &options.columns);
+    let candidate = |(at, separator): (usize, char)| {
+        let written = records::split(&top[at], separator)?;
+        let below = top.get(at + 1).and_then(|line| records::split(line, separator));
+        let edd = below.and_then(|row| columns::edd_headings(&row)).filter(|edd| {
+            columns::edd_headings(&written).is_none() && likeness(edd) > likeness(&written) + 1
+        });
+        let known = edd.unwrap_or_else(|| written.clone());
+        let filled = written.iter().filter(|cell| !cell.is_empty()).count();
+        let score = (likeness(&known), filled.min(2));
+        (filled > 0).then_some((score, Headings { line: at as u32 + 1, separator, written, known }))
+    };
+    let tries = (0..top.len()).flat_map(|at| SEPARATORS.map(|separator| (at, separator)));
+    Ok(tries.filter_map(candidate).min_by_key(|(score, _)| Reverse(*score)).map(|(_, best)| best))
 }

@@ -31,6 +31,7 @@ const NO_EXPIRY_COLUMN: &str = "No column of expiry dates: licenses get one term
 const NO_EXPIRY: &str = "No expiry date: the license never expires.";
 const EXPIRED_UNDATED: &str = "Expired, but without a date: it ended yesterday.";
 const EXPIRED_EARLY: &str = "Expired, but its date has not passed: the date is believed.";
+const NO_LIMIT: &str = "No activation limit: the plan's holds.";
 const OVER_LIMIT: &str = "More sites than the limit: all stay active, and no other can join.";
 const NOT_BUNDLED: &str = "A site of a product that the plan does not include is left out.";
 
@@ -170,6 +171,13 @@ impl Row<'_> {
             if cell.starts_with('#') && cell.ends_with(['!', '?']) {
                 return Err(format!("{} is a spreadsheet's error, not a key.", quoted(cell)));
             }
+            if !cell.is_ascii() && self.reader.layout.encoding_is_guessed
+                || cell.contains('\u{fffd}')
+            {
+                return Err(
+                    "This key depends on the file's encoding. Set the encoding option.".into()
+                );
+            }
             keys::check("", &self.unescaped(cell)).map_err(complaint)
         })?;
         let key = key.ok_or_else(|| self.fault(Field::Key, "The row has no key."))?;
@@ -259,7 +267,7 @@ impl Row<'_> {
     }
 
     /// A license whose limit is its plan's goes on following the plan.
-    fn own_limit(&self) -> Result<Option<i32>, Fault> {
+    fn own_limit(&mut self) -> Result<Option<i32>, Fault> {
         let limit = self.get(Field::ActivationLimit, |cell| match cells::whole_number(cell) {
             Some(0 | -1) => Ok(UNLIMITED),
             Some(seats) if (1..=MAX_SEATS.into()).contains(&seats) => Ok(seats as i32),
@@ -268,6 +276,9 @@ impl Row<'_> {
                 Err(format!("{} is not a number from 0 (unlimited) to {MAX_SEATS}.", quoted(cell)))
             }
         })?;
+        if limit.is_none() && self.reader.layout.has(Field::ActivationLimit) {
+            self.notes.push(NO_LIMIT);
+        }
         let (of_plan, is_own) = (self.plan.terms.activation_limit, self.flag(Field::OwnLimit)?);
         Ok(limit.filter(|limit| is_own || *limit != of_plan.unwrap_or(UNLIMITED)))
     }

@@ -11,6 +11,7 @@ use crate::platform::db::text_enum;
 
 text_enum! {
     /// How to read a date such as `03/04/2027`.
+    #[expect(clippy::enum_variant_names, reason = "they are the words of the option")]
     pub enum DateOrder {
         DayFirst = "day-first",
         MonthFirst = "month-first",

@@ -65,6 +65,8 @@ fn a_guessed_encoding_is_said_and_can_be_overruled() {
     vendor.import("dry_run=true", file.clone()).ok().mentioning("Not UTF-8");
     vendor.import("encoding=cp1251", file).ok();
     assert_eq!(vendor.app.api.get("/customers/1")["name"], "Ян");
+    let key = WINDOWS_1251.encode("key\nКЛЮЧ-1\n").0;
+    vendor.import("", key).expect(422).mentioning("Set the encoding");
 }
 
 #[test]
