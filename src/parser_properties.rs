@@ -11,33 +11,21 @@ use tempfile::TempDir;
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
-use crate::catalog::products::{Product, ProductKind, RequestSigning, Settings};
+use crate::catalog::products::ProductKind;
 use crate::licensing::credentials::{self, Identity};
 use crate::licensing::sites::Site;
-use crate::platform::clock::Timestamp;
-use crate::platform::db::Json;
 use crate::platform::files::FileStore;
 use crate::platform::secrets::Secrets;
 use crate::releases::inspect::{Inspected, inspect};
+use crate::releases::manifests::Target;
 use crate::releases::version;
 use crate::server::options::ServeOptions;
 
 const HEADER: &[u8] = b"<?php\n/*\nPlugin Name: Demo\nVersion: 1.2.3\n*/";
 const README: &[u8] = b"=== Demo ===\nStable tag: 1.2.3\n== Changelog ==\n= 1.2.3 =\n* New.";
 
-fn product() -> Product {
-    let settings = Settings {
-        name: "Demo".into(),
-        homepage_url: None,
-        renew_url: None,
-        request_signing: RequestSigning::Auto,
-        trust_count_activation: true,
-        free_staging: false,
-        free_activation_limit: 5,
-        local_hosts: Json::new(Vec::new()).unwrap(),
-    };
-    let (slug, kind, created_at) = ("demo".into(), ProductKind::Plugin, Timestamp(0));
-    Product { id: 1, revision: 1, uuid: String::new(), slug, kind, created_at, settings }
+fn product() -> Target {
+    Target { uuid: String::new(), slug: "demo".into(), kind: ProductKind::Plugin }
 }
 
 /// Leaves out an entry whose name the writer refuses.

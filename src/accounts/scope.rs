@@ -12,6 +12,8 @@ text_enum! {
         LicensesWrite = "licenses:write",
         ReleasesRead = "releases:read",
         ReleasesWrite = "releases:write",
+        InsightsRead = "insights:read",
+        InsightsWrite = "insights:write",
         AuditRead = "audit:read",
     }
 }
@@ -25,6 +27,7 @@ impl Scope {
                     | (Self::CatalogWrite, Self::CatalogRead)
                     | (Self::LicensesWrite, Self::LicensesRead)
                     | (Self::ReleasesWrite, Self::ReleasesRead)
+                    | (Self::InsightsWrite, Self::InsightsRead)
             )
     }
 }
@@ -42,9 +45,9 @@ impl Role {
     pub fn allows(self, needed: Scope) -> bool {
         use Scope::*;
         match needed {
-            CatalogRead | LicensesRead | ReleasesRead | AuditRead => true,
+            CatalogRead | LicensesRead | ReleasesRead | InsightsRead | AuditRead => true,
             LicensesWrite => self != Self::ReadOnly,
-            CatalogWrite | ReleasesWrite | All => self == Self::Owner,
+            CatalogWrite | ReleasesWrite | InsightsWrite | All => self == Self::Owner,
         }
     }
 }

@@ -40,13 +40,18 @@ impl Signer {
     }
 }
 
+/// The first 16 hex digits of a public key's SHA-256.
+pub fn key_id(public_key: &[u8]) -> String {
+    sha256_hex(public_key)[..16].to_owned()
+}
+
 /// Gives the product one more key. Manifests need its signature too: see `releases::rotate_key`.
 pub fn add(tx: &mut Tx, product_id: i64) -> Result<StoredKey> {
     let secret = SigningKey::from_bytes(&random());
     let public = secret.verifying_key().to_bytes();
     let key = StoredKey {
         product_id,
-        key_id: sha256_hex(&public)[..16].to_owned(),
+        key_id: key_id(&public),
         public_key: BASE64_STANDARD.encode(public),
         sealed_secret: tx.secrets.seal(Purpose::SigningKey, secret.as_bytes())?,
         created_at: tx.now,

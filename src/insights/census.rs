@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::queries;
+use super::queries::census as queries;
 use crate::licensing::standing::Status;
 use crate::platform::clock::{DAY, MINUTE, Timestamp};
 use crate::platform::error::Result;
@@ -112,6 +112,12 @@ pub fn record(tx: &mut Tx, census: &Census) -> Result<()> {
     settings::set(tx.conn, SETTING, &serde_json::to_string(census)?)?;
     for (product_id, counts) in &census.products {
         queries::set_daily_sites(tx.conn, census.taken_at().day(), *product_id, counts.sites)?;
+        queries::set_daily_versions(
+            tx.conn,
+            census.taken_at().day(),
+            *product_id,
+            &counts.versions,
+        )?;
     }
     Ok(())
 }

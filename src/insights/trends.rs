@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::census::{Census, Counts, HORIZON_DAYS, Spread};
-use super::queries;
+use super::queries::census as queries;
 use crate::licensing::standing::Status;
 use crate::platform::Tx;
 use crate::platform::clock::Day;

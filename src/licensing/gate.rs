@@ -62,7 +62,10 @@ pub struct Seat {
     must_sign: bool,
     fingerprint: String,
     last_seen_at: Timestamp,
-    version: Option<String>,
+    pub version: Option<String>,
+    pub site: String,
+    #[diesel(select_expression = schema::licenses::customer_id)]
+    pub customer_id: i64,
     #[diesel(select_expression = schema::licenses::product_id)]
     product_id: i64,
     #[diesel(select_expression = schema::products::revision)]

@@ -112,6 +112,28 @@ pub struct Limits {
     #[arg(long, env = "LICENZO_MAX_SITE_BODY", default_value = "64KiB", value_name = "SIZE")]
     pub max_site_body: Size,
 
+    /// Largest batch of events or error reports
+    #[arg(long, env = "LICENZO_MAX_BATCH_BODY", default_value = "1MiB", value_name = "SIZE")]
+    pub max_batch_body: Size,
+
+    /// Events a day, per site
+    #[arg(long, env = "LICENZO_MAX_DAILY_EVENTS", default_value_t = 10_000, value_name = "N")]
+    pub max_daily_events: u32,
+
+    /// Error reports a day, per site
+    #[arg(long, env = "LICENZO_MAX_DAILY_ERRORS", default_value_t = 500, value_name = "N")]
+    pub max_daily_errors: u32,
+
+    /// Days that events and error reports are kept
+    #[arg(
+        long,
+        env = "LICENZO_RETENTION_DAYS",
+        default_value_t = 90,
+        value_name = "DAYS",
+        value_parser = clap::value_parser!(i32).range(1..=730)
+    )]
+    pub retention_days: i32,
+
     /// Largest management JSON body, admin form or image
     #[arg(long, env = "LICENZO_MAX_API_BODY", default_value = "1MiB", value_name = "SIZE")]
     pub max_api_body: Size,

@@ -81,7 +81,14 @@ impl FileStore {
             let message = "this binary was built without S3; build it with `--features s3`";
             return Err(Error::internal(message));
         }
-        let (stored, scratch) = (options.data_dir.join("files"), options.data_dir.join("tmp"));
+        let store = Self::in_folder(&options.data_dir);
+        #[cfg(feature = "s3")]
+        let store = Ok(Self { bucket: Bucket::open(&options.s3)?, ..store? });
+        store
+    }
+
+    pub fn in_folder(root: &Path) -> Result<Self> {
+        let (stored, scratch) = (root.join("files"), root.join("tmp"));
         for folder in [&stored, &scratch] {
             fs::create_dir_all(folder)
                 .context(format_args!("cannot create {}", folder.display()))?;
@@ -90,7 +97,7 @@ impl FileStore {
             stored,
             scratch,
             #[cfg(feature = "s3")]
-            bucket: Bucket::open(&options.s3)?,
+            bucket: None,
         })
     }
 

@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 
 use diesel::prelude::*;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 
+use super::inspect::Inspected;
 use super::queries;
 use super::records::Package;
 use crate::accounts::audit::{self, Subject};
-use crate::catalog::products::{self, Product};
+use crate::catalog::products::{self, Product, ProductKind};
 use crate::catalog::signing::{self, Signer, StoredKey};
 use crate::platform::Tx;
 use crate::platform::db::schema::manifest_signatures;
@@ -25,15 +26,31 @@ pub struct Signature {
     pub signature: String,
 }
 
-/// The bytes to sign.
-pub fn payload(product: &Product, version: &str, package: &Package) -> Vec<u8> {
+/// A product, as far as it takes to pack and sign a release of it.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[schema(as = ReleaseTarget)]
+pub struct Target {
+    pub uuid: String,
+    pub slug: String,
+    #[serde(rename = "type")]
+    pub kind: ProductKind,
+}
+
+impl From<Product> for Target {
+    fn from(Product { uuid, slug, kind, .. }: Product) -> Self {
+        Self { uuid, slug, kind }
+    }
+}
+
+/// The bytes to sign. The vendor's machine and the server each work them out from the zip.
+pub fn payload(product: &Target, package: &Inspected) -> Vec<u8> {
     json!({
         "type": "licenzo.release.v1",
         "product": product.uuid,
         "slug": product.slug,
-        "version": version,
-        "sha256": package.sha256,
-        "size": package.size,
+        "version": package.version,
+        "sha256": package.zip.sha256,
+        "size": package.zip.size,
         "requires": package.requires.as_deref().unwrap_or_default(),
         "requires_php": package.requires_php.as_deref().unwrap_or_default(),
     })

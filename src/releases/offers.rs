@@ -8,16 +8,23 @@ use serde_json::value::{RawValue, to_raw_value};
 use utoipa::ToSchema;
 
 use super::manifests::{self, Signature};
+use super::messages::{self, Message, Notice};
 use super::records::{self, Package, Release, ReleaseStatus, WithPackages};
-use super::{channels, version};
+use super::{channels, release_key, version};
 use crate::catalog::listing::Listing;
 use crate::platform::Tx;
 use crate::platform::cache::RevisionCache;
-use crate::platform::clock::Timestamp;
+use crate::platform::clock::{Day, Timestamp};
 use crate::platform::error::Result;
 
-/// A product's published packages, highest version first.
-pub struct Shelf(Vec<Offer>);
+/// What a product has for its sites.
+pub struct Shelf {
+    /// The published packages, highest version first.
+    offers: Vec<Offer>,
+    /// The withdrawn releases that sites are to leave.
+    recalled: Vec<Release>,
+    messages: Vec<Message>,
+}
 
 pub struct Offer {
     pub release: Arc<Release>,
@@ -29,8 +36,14 @@ pub struct Offer {
 pub struct Manifest {
     /// Base64 of the signed JSON.
     payload: String,
-    /// One for each key in service, oldest first.
+    /// One for each key in service, oldest first; then the release key's, if it signed.
     signatures: Vec<Signature>,
+}
+
+impl Manifest {
+    pub(super) fn new(payload: &[u8], signatures: Vec<Signature>) -> Self {
+        Self { payload: BASE64_STANDARD.encode(payload), signatures }
+    }
 }
 
 /// The parts of an offer that cost time to write out, written once.
@@ -51,7 +64,7 @@ impl Offer {
         package: Package,
         signatures: Vec<Signature>,
     ) -> Result<Self> {
-        let manifest = Manifest { payload: BASE64_STANDARD.encode(&package.manifest), signatures };
+        let manifest = Manifest::new(&package.manifest, signatures);
         let as_wordpress_writes = |time: Timestamp| time.utc().strftime("%F %T").to_string();
         let shown = Shown {
             changelog: to_raw_value(release.changelog())?,
@@ -75,6 +88,8 @@ impl Offer {
 
 /// A site, as far as it matters to the choice.
 pub struct Audience<'a> {
+    /// The activation's `site`. Without one, a release must be rolled out to all sites.
+    pub site: Option<&'a str>,
     pub plan_id: i64,
     /// From [`Shelf::channel`].
     pub channel: &'a str,
@@ -87,9 +102,10 @@ impl Shelf {
         let releases = records::of_product(tx, listing.product.id)?;
         // Read second, so that a release stored meanwhile is not seen without its signatures.
         let mut stored = manifests::signatures(tx, listing.product.id)?;
-        let mut offers = Vec::new();
+        let (mut offers, mut recalled) = (Vec::new(), Vec::new());
         for WithPackages { release, packages } in releases {
             if release.status != ReleaseStatus::Published {
+                recalled.extend(release.rolls_back.then_some(release));
                 continue;
             }
             let release = Arc::new(release);
@@ -98,33 +114,59 @@ impl Shelf {
                 let in_service = listing.signers.iter().filter_map(|signer| {
                     stored.iter().find(|signature| signature.key_id == signer.key_id).cloned()
                 });
+                let signatures = in_service.chain(release_key::signature_of(&package)).collect();
                 let slug = &listing.product.slug;
-                offers.push(Offer::new(slug, Arc::clone(&release), package, in_service.collect())?);
+                offers.push(Offer::new(slug, Arc::clone(&release), package, signatures)?);
             }
         }
-        Ok(Self(offers))
+        Ok(Self { offers, recalled, messages: messages::of_product(tx, listing.product.id)? })
     }
 
     /// The channel that a site asked for, or stable if there is no such channel.
     pub fn channel(&self, asked: Option<&str>) -> &str {
-        let in_use = self.0.iter().map(|offer| offer.release.channel.as_str());
+        let in_use = self.offers.iter().map(|offer| offer.release.channel.as_str());
         let mut known = channels::STANDARD.into_iter().chain(in_use);
         let found = asked.and_then(|asked| known.find(|name| name.eq_ignore_ascii_case(asked)));
         found.unwrap_or(channels::STABLE)
     }
 
-    /// The highest release that the site hears of, has a package for, and can run.
+    /// The highest release that the site hears of, has a package for, can run, and is in the
+    /// rollout of.
     pub fn best(&self, site: &Audience) -> Option<&Offer> {
         let runs = |running: Option<&str>, required: &Option<String>| {
             let known = running.zip(required.as_deref());
             known.is_none_or(|(running, required)| version::satisfies(running, required))
         };
-        self.0.iter().find(|Offer { release, package, .. }| {
+        self.offers.iter().find(|Offer { release, package, .. }| {
             channels::hears(site.channel, &release.channel)
                 && package.serves(site.plan_id)
                 && runs(site.wp_version, &package.requires)
                 && runs(site.php_version, &package.requires_php)
+                && release.rollout.includes(&release.uuid, site.site)
         })
+    }
+
+    /// The release of this version, if its sites are to be rolled back.
+    pub fn recalled(&self, installed: &str) -> Option<&Release> {
+        self.recalled.iter().find(|release| version::compare(&release.version, installed).is_eq())
+    }
+
+    pub fn has_messages(&self) -> bool {
+        !self.messages.is_empty()
+    }
+
+    /// The vendor's messages for a site, newest first. `channel` is the one that it asked for.
+    pub fn notices(
+        &self,
+        plan_id: i64,
+        channel: Option<&str>,
+        installed: Option<&str>,
+        today: Day,
+    ) -> Vec<Notice> {
+        let addressed = self.messages.iter().filter(|message| {
+            message.is_for(plan_id, self.channel(channel), installed) && !message.is_over(today)
+        });
+        addressed.map(Message::notice).collect()
     }
 }
 

@@ -4,10 +4,13 @@ use diesel::prelude::*;
 use diesel::sql_types::{BigInt, Integer};
 
 use super::manifests::Signature;
+use super::messages::Message;
 use super::records::{Package, Release, ReleaseStatus};
-use crate::platform::clock::Day;
+use crate::platform::clock::{Day, Timestamp};
 use crate::platform::db::Conn;
-use crate::platform::db::schema::{manifest_signatures as signatures, packages, releases};
+use crate::platform::db::schema::{
+    manifest_signatures as signatures, messages, packages, releases,
+};
 use crate::platform::error::Result;
 
 pub fn insert_release(conn: &mut Conn, release: &Release) -> Result<i64> {
@@ -37,6 +40,26 @@ pub fn release(conn: &mut Conn, uuid: &str) -> Result<Option<Release>> {
 pub fn releases(conn: &mut Conn, product_id: i64) -> Result<Vec<Release>> {
     let rows = releases::table.filter(releases::product_id.eq(product_id));
     Ok(rows.select(Release::as_select()).load(conn)?)
+}
+
+pub fn release_of_version(
+    conn: &mut Conn,
+    product_id: i64,
+    version: &str,
+) -> Result<Option<Release>> {
+    let row = releases::table.filter(releases::product_id.eq(product_id));
+    let row = row.filter(releases::version.eq(version));
+    Ok(row.select(Release::as_select()).first(conn).optional()?)
+}
+
+pub fn halted(conn: &mut Conn) -> Result<Vec<Release>> {
+    let rows = releases::table.filter(releases::status.eq(ReleaseStatus::Halted));
+    Ok(rows.select(Release::as_select()).order(releases::id).load(conn)?)
+}
+
+/// Their uuids.
+pub fn due_to_widen(conn: &mut Conn, now: Timestamp) -> Result<Vec<String>> {
+    Ok(releases::table.filter(releases::widens_at.le(now)).select(releases::uuid).load(conn)?)
 }
 
 pub fn insert_package(conn: &mut Conn, package: &Package) -> Result<i64> {
@@ -102,5 +125,24 @@ pub fn add_downloads(
     .bind::<BigInt, _>(product_id)
     .bind::<BigInt, _>(count)
     .execute(conn)?;
+    Ok(())
+}
+
+pub fn insert_message(conn: &mut Conn, message: &Message) -> Result<i64> {
+    let insert = diesel::insert_into(messages::table).values(message);
+    Ok(insert.returning(messages::id).get_result(conn)?)
+}
+
+pub fn message(conn: &mut Conn, id: i64) -> Result<Option<Message>> {
+    Ok(messages::table.find(id).select(Message::as_select()).first(conn).optional()?)
+}
+
+pub fn messages(conn: &mut Conn, product_id: i64) -> Result<Vec<Message>> {
+    let rows = messages::table.filter(messages::product_id.eq(product_id));
+    Ok(rows.select(Message::as_select()).order(messages::id.desc()).load(conn)?)
+}
+
+pub fn delete_message(conn: &mut Conn, id: i64) -> Result<()> {
+    diesel::delete(messages::table.find(id)).execute(conn)?;
     Ok(())
 }

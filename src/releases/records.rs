@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use diesel::prelude::*;
 
-use super::{queries, version};
+use super::release_key::Signed;
+use super::rollout::Rollout;
+use super::{channels, queries, version};
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
 use crate::platform::db::schema::{packages, releases};
@@ -15,6 +17,8 @@ text_enum! {
     pub enum ReleaseStatus {
         Draft = "draft",
         Published = "published",
+        /// Paused, as a rule because of its crashes. It is neither offered nor served.
+        Halted = "halted",
         Withdrawn = "withdrawn",
     }
 }
@@ -44,6 +48,13 @@ pub struct Release {
     pub updated_at: Timestamp,
     /// When it was first published.
     pub published_at: Option<Timestamp>,
+    #[diesel(embed)]
+    pub rollout: Rollout,
+    /// Crashes up to then were seen by the vendor, and do not halt it again.
+    pub resumed_at: Option<Timestamp>,
+    /// Whether it is withdrawn, and the sites that run it are to leave it.
+    pub rolls_back: bool,
+    pub rollback_order: Option<Json<Signed>>,
 }
 
 impl Release {
@@ -74,6 +85,9 @@ pub struct Package {
     pub warnings: Json<Vec<String>>,
     /// The exact bytes that were signed.
     pub manifest: Vec<u8>,
+    /// The public half of the vendor's own key, if that signed the manifest too.
+    pub release_key: Option<String>,
+    pub release_signature: Option<String>,
     pub downloads: i64,
     pub created_at: Timestamp,
 }
@@ -94,6 +108,26 @@ pub fn find(tx: &mut Tx, uuid: &str) -> Result<WithPackages> {
     let release = queries::release(tx.conn, &uuid.trim().to_ascii_lowercase())?;
     let release = release.ok_or_else(|| Error::not_found("release"))?;
     Ok(WithPackages { packages: queries::packages_of_release(tx.conn, release.id)?, release })
+}
+
+/// In any status, and with its version written exactly so.
+pub fn by_version(tx: &mut Tx, product_id: i64, version: &str) -> Result<Option<Release>> {
+    queries::release_of_version(tx.conn, product_id, version)
+}
+
+/// The releases that are halted, of all products.
+pub fn halted(tx: &mut Tx) -> Result<Vec<Release>> {
+    queries::halted(tx.conn)
+}
+
+/// The highest published release below this one that its channel gets.
+pub fn last_good(tx: &mut Tx, release: &Release) -> Result<Option<Release>> {
+    let good = queries::releases(tx.conn, release.product_id)?.into_iter().filter(|other| {
+        other.status == ReleaseStatus::Published
+            && channels::hears(&release.channel, &other.channel)
+            && version::compare(&other.version, &release.version).is_lt()
+    });
+    Ok(good.max_by(|a, b| version::compare(&a.version, &b.version)))
 }
 
 /// Highest version first.

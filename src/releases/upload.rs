@@ -6,8 +6,10 @@ use utoipa::IntoParams;
 use uuid::Uuid;
 
 use super::inspect::{self, Inspected};
+use super::manifests::Target;
 use super::records::{self, Package, Release, ReleaseStatus, WithPackages};
-use super::{channels, downloads, manifests, queries, version};
+use super::rollout::{Rollout, RolloutChanges};
+use super::{channels, downloads, manifests, queries, release_key, version};
 use crate::accounts::audit::{self, Subject};
 use crate::catalog::products::{self, Product};
 use crate::catalog::{plans, signing};
@@ -29,13 +31,37 @@ pub struct UploadOptions {
     pub plan: Option<String>,
     /// Required for an app. For a plugin or theme it must agree with the header.
     pub version: Option<String>,
+    /// The share of sites that it is offered to; 100 by default.
+    #[param(minimum = 0, maximum = 100)]
+    pub rollout_percent: Option<i32>,
+    /// The percentages to widen to, such as `25,50,100`.
+    pub rollout_steps: Option<String>,
+    /// The hours from one step to the next; 24 by default.
+    pub rollout_step_hours: Option<i32>,
+    /// The public half of the vendor's release key, in base64.
+    pub release_key: Option<String>,
+    /// That key's signature of the manifest, in base64.
+    pub release_signature: Option<String>,
+}
+
+impl UploadOptions {
+    /// What `rollout` becomes with these options.
+    fn applied_to(&self, mut rollout: Rollout) -> Result<Rollout> {
+        rollout.apply(RolloutChanges {
+            percent: self.rollout_percent,
+            steps: self.rollout_steps.as_deref().map(super::rollout::parse_steps).transpose()?,
+            step_hours: self.rollout_step_hours,
+        })?;
+        Ok(rollout)
+    }
 }
 
 /// A package that has passed inspection, and is not stored yet.
 pub struct Prepared {
-    product_id: i64,
+    product: String,
     options: UploadOptions,
     inspected: Inspected,
+    manifest: Vec<u8>,
 }
 
 /// The slow half of an upload, which holds no lock. Without `product`, the zip's names tell it.
@@ -46,30 +72,40 @@ pub fn prepare(
     options: UploadOptions,
     zip: Draft,
 ) -> Result<Prepared> {
-    if options.status == Some(ReleaseStatus::Withdrawn) {
+    if matches!(options.status, Some(ReleaseStatus::Halted | ReleaseStatus::Withdrawn)) {
         return Err(Error::invalid("status", "An upload is published, or a draft."));
     }
     let channel = input::optional(options.channel, channels::check)?;
     let product = match product {
         Some(name) => platform.read(|tx| {
             let id = products::id_of(tx, name)?;
-            products::get(tx, id)
+            products::get(tx, id).map(Target::from)
         })?,
-        None => inspect::recognise(&zip, limits, platform.read(products::all)?)?,
+        None => inspect::recognise(&zip, limits, platform.read(targets)?)?,
     };
     let stated = options.version.as_deref().map(str::trim);
     let mut inspected = inspect::inspect(&platform.files, limits, &product, stated, zip)?;
+    let manifest = manifests::payload(&product, &inspected);
+    let signed = (options.release_key.as_deref(), options.release_signature.as_deref());
+    let release_key = release_key::check_manifest(signed, &manifest)?;
     platform.files.send_ahead(&mut inspected.zip, &downloads::file_name(&product.slug))?;
     Ok(Prepared {
-        product_id: product.id,
-        options: UploadOptions { channel, ..options },
+        product: product.uuid,
+        options: UploadOptions { channel, release_key, ..options },
         inspected,
+        manifest,
     })
+}
+
+/// The products that a zip may be for.
+pub fn targets(tx: &mut Tx) -> Result<Vec<Target>> {
+    Ok(products::all(tx)?.into_iter().map(Target::from).collect())
 }
 
 /// Stores the package, as a new release or as one more plan's package of an existing one.
 pub fn store(tx: &mut Tx, files: &FileStore, prepared: Prepared) -> Result<WithPackages> {
-    let Prepared { product_id, options, inspected } = prepared;
+    let Prepared { product, options, inspected, manifest } = prepared;
+    let product_id = products::id_of(tx, &product)?;
     let product = products::edit(tx, product_id)?;
     let plan = input::optional(options.plan.as_ref(), |uuid| plans::find_in(tx, product_id, uuid))?;
     let plan_id = plan.as_ref().map(|plan| plan.id);
@@ -84,6 +120,7 @@ pub fn store(tx: &mut Tx, files: &FileStore, prepared: Prepared) -> Result<WithP
 
     let mut warnings = inspected.warnings;
     warnings.extend(compare_with_earlier(&known, &release, plan_id, &inspected.main_file));
+    warnings.extend(change_of_key(&known, options.release_key.as_deref()));
     let mut package = Package {
         id: 0,
         release_id: release.id,
@@ -94,11 +131,12 @@ pub fn store(tx: &mut Tx, files: &FileStore, prepared: Prepared) -> Result<WithP
         requires: inspected.requires,
         requires_php: inspected.requires_php,
         warnings: Json::new(warnings)?,
-        manifest: Vec::new(),
+        manifest,
+        release_key: options.release_key,
+        release_signature: options.release_signature,
         downloads: 0,
         created_at: tx.now,
     };
-    package.manifest = manifests::payload(&product, &release.version, &package);
     package.id = queries::insert_package(tx.conn, &package)?;
     for signer in signing::signers(tx, product_id)? {
         manifests::sign(tx, &package, &signer)?;
@@ -109,6 +147,7 @@ pub fn store(tx: &mut Tx, files: &FileStore, prepared: Prepared) -> Result<WithP
         "status": release.status,
         "plan": plan.map(|plan| plan.terms.name),
         "sha256": package.sha256,
+        "rollout_percent": release.rollout.percent,
     });
     audit::record(tx, "release.uploaded", (Subject::Release, release.id), details)?;
     files::lock(tx.conn, &package.sha256)?;
@@ -139,7 +178,12 @@ fn create_release(
         created_at: tx.now,
         updated_at: tx.now,
         published_at: (status == ReleaseStatus::Published).then_some(tx.now),
+        rollout: options.applied_to(Rollout::everyone()?)?,
+        resumed_at: None,
+        rolls_back: false,
+        rollback_order: None,
     };
+    release.rollout.restart(status, tx.now);
     release.id = queries::insert_release(tx.conn, &release)?;
     Ok(release)
 }
@@ -167,7 +211,25 @@ fn joinable<'a>(
             "Version {version} is {status} on {channel}, and all its packages share that."
         )));
     }
+    if !options.applied_to(twin.release.rollout.clone())?.is_like(&twin.release.rollout) {
+        return Err(Error::invalid_state(format!(
+            "Version {version} has another rollout, and all its packages share that."
+        )));
+    }
     Ok(&twin.release)
+}
+
+/// A warning if the key that signed the latest signed package has not signed this one.
+fn change_of_key(known: &[WithPackages], key: Option<&str>) -> Option<String> {
+    let packages = known.iter().flat_map(|known| &known.packages);
+    let signed = packages.filter(|package| package.release_key.is_some());
+    let earlier = signed.max_by_key(|package| package.id)?.release_key.as_deref()?;
+    (key != Some(earlier)).then(|| {
+        format!(
+            "The release key {earlier} has not signed this package. Sites that pin only that key \
+             will refuse it."
+        )
+    })
 }
 
 /// Warnings that the zip alone cannot give.

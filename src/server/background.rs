@@ -6,6 +6,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crate::accounts::idempotency;
+use crate::insights::retention;
 use crate::licensing::nonces;
 use crate::operations::unused_files;
 use crate::platform::clock::{HOUR, MINUTE};
@@ -13,6 +14,7 @@ use crate::platform::error::Result;
 use crate::platform::jobs::{self, Recurring};
 use crate::platform::{Actor, Platform};
 use crate::transfer::imports::work::Worker;
+use crate::releases::lifecycle;
 use crate::web::{Store, admin};
 
 const TICK: Duration = Duration::from_secs(1);
@@ -28,7 +30,7 @@ const JOBS: [Recurring; 3] = [
 ];
 
 fn all_jobs() -> Vec<Recurring> {
-    JOBS.into_iter().chain(admin::JOBS).collect()
+    JOBS.into_iter().chain(admin::JOBS).chain([lifecycle::WIDENING, retention::JOB]).collect()
 }
 
 /// Dropping it stops the threads, after a last flush.
@@ -40,6 +42,7 @@ pub struct Background {
 impl Background {
     pub fn start(store: &Arc<Store>) -> Result<Self> {
         store.platform.write(&Actor::System, |tx| jobs::schedule(tx, &all_jobs()))?;
+        retention::keep_for(&store.platform, store.limits.retention_days)?;
         let threads = vec![
             every(TICK, "write-behind", store, flush)?,
             every(TICK / 4, "streams", store, |store| store.watchers.look(&store.platform))?,
@@ -47,6 +50,7 @@ impl Background {
             every(Duration::from_mins(10), "tidy", store, |store| {
                 store.platform.files.sweep_scratch()
             })?,
+            every(TICK, "watch", store, watch)?,
             every(TICK, "jobs", store, |store| jobs::run_due(&store.platform, &all_jobs()))?,
             until_told_to_stop(TICK, "imports", store, |store, should_stop| {
                 let worker = Worker::new(&store.platform, store.limits.import.max_import_rows);
@@ -64,7 +68,8 @@ impl Drop for Background {
             drop(thread.join());
         }
         let Store { platform, gate, .. } = &*self.store;
-        if let Err(error) = flush(&self.store).and_then(|()| gate.contacts.drain(platform)) {
+        let flushed = flush(&self.store).and_then(|()| gate.contacts.drain(platform));
+        if let Err(error) = flushed.and_then(|()| watch(&self.store)) {
             tracing::error!(%error, "the last flush failed");
         }
     }
@@ -102,6 +107,10 @@ fn flush(store: &Store) -> Result<()> {
     downloads.flush(platform)?;
     gate.refusals.flush(platform)?;
     gate.contacts.flush(platform)
+}
+
+fn watch(store: &Store) -> Result<()> {
+    store.watch.run(&store.platform)
 }
 
 fn sweep(platform: &Platform) -> Result<()> {

@@ -80,6 +80,7 @@ impl Server {
                 options.limits.max_site_requests,
                 MAX_BROWSING_CUSTOMERS,
             ),
+            watch: Default::default(),
             limits: options.limits.clone(),
             public_url,
             trusted_proxies: options.trusted_proxies.clone(),

@@ -23,6 +23,7 @@ use ipnet::IpNet;
 use crate::apps::watchers::Watchers;
 use crate::entitlements::access::Who;
 use crate::entitlements::published::Published;
+use crate::insights::watch::Watch;
 use crate::licensing::gate::Gate;
 use crate::platform::Platform;
 use crate::platform::config::{BaseUrl, Limits};
@@ -42,6 +43,7 @@ pub struct Store {
     pub downloads: Tally,
     pub watchers: Watchers,
     pub page_requests: Throttle<Who>,
+    pub watch: Watch,
     pub admin: admin::Panel,
     pub limits: Limits,
     pub public_url: BaseUrl,

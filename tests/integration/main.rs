@@ -11,6 +11,7 @@ mod limits;
 mod moving_in;
 mod packages;
 mod production;
+mod safe_releases;
 mod schema;
 mod secrets;
 mod shapes;

@@ -235,6 +235,13 @@ diesel::table! {
         created_at -> BigInt,
         updated_at -> BigInt,
         published_at -> Nullable<BigInt>,
+        rollout_percent -> Integer,
+        rollout_steps -> Text,
+        rollout_step_hours -> Integer,
+        widens_at -> Nullable<BigInt>,
+        resumed_at -> Nullable<BigInt>,
+        rolls_back -> Bool,
+        rollback_order -> Nullable<Text>,
     }
 }
 
@@ -250,6 +257,8 @@ diesel::table! {
         requires_php -> Nullable<Text>,
         warnings -> Text,
         manifest -> Binary,
+        release_key -> Nullable<Text>,
+        release_signature -> Nullable<Text>,
         downloads -> BigInt,
         created_at -> BigInt,
     }
@@ -262,6 +271,114 @@ diesel::table! {
         signature -> Text,
     }
 }
+
+diesel::table! {
+    messages (id) {
+        id -> BigInt,
+        product_id -> BigInt,
+        text -> Text,
+        level -> Text,
+        url -> Nullable<Text>,
+        channel -> Nullable<Text>,
+        plan_id -> Nullable<BigInt>,
+        min_version -> Nullable<Text>,
+        max_version -> Nullable<Text>,
+        expires_on -> Nullable<Integer>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    halt_policies (product_id) {
+        product_id -> BigInt,
+        enabled -> Bool,
+        min_customers -> Integer,
+        min_ratio -> Integer,
+        count_trials -> Bool,
+        ignored_plans -> Text,
+    }
+}
+
+diesel::table! {
+    release_sites (release_id, activation_id) {
+        release_id -> BigInt,
+        activation_id -> BigInt,
+        since -> BigInt,
+        crashed_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    daily_versions (product_id, day, version) {
+        product_id -> BigInt,
+        day -> Integer,
+        version -> Text,
+        sites -> BigInt,
+    }
+}
+
+diesel::table! {
+    reporters (id) {
+        id -> BigInt,
+        customer_id -> BigInt,
+        product_id -> BigInt,
+        activation_id -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    reporter_days (reporter_id, day) {
+        reporter_id -> BigInt,
+        day -> Integer,
+        events -> Integer,
+        errors -> Integer,
+        digests -> Binary,
+    }
+}
+
+diesel::table! {
+    event_batches (id) {
+        id -> BigInt,
+        reporter_id -> BigInt,
+        received_at -> BigInt,
+        events -> Text,
+    }
+}
+
+diesel::table! {
+    daily_events (product_id, day, name) {
+        product_id -> BigInt,
+        day -> Integer,
+        name -> Text,
+        events -> BigInt,
+    }
+}
+
+diesel::table! {
+    crashes (id) {
+        id -> BigInt,
+        product_id -> BigInt,
+        fingerprint -> Text,
+        last_report_id -> BigInt,
+        resolved_at -> Nullable<BigInt>,
+        resolved_version -> Nullable<Text>,
+    }
+}
+
+diesel::table! {
+    crash_reports (id) {
+        id -> BigInt,
+        crash_id -> BigInt,
+        reporter_id -> BigInt,
+        version -> Text,
+        received_at -> BigInt,
+        details -> Text,
+    }
+}
+
+diesel::joinable!(event_batches -> reporters (reporter_id));
+diesel::allow_tables_to_appear_in_same_query!(event_batches, reporters);
+diesel::allow_tables_to_appear_in_same_query!(crashes, crash_reports);
 
 diesel::table! {
     daily_downloads (day, product_id) {

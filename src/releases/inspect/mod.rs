@@ -13,9 +13,10 @@ use headers::Headers;
 use layout::Layout;
 use readme::Readme;
 
+use super::manifests::Target;
 use super::records::Sections;
 use super::version;
-use crate::catalog::products::{Product, ProductKind};
+use crate::catalog::products::ProductKind;
 use crate::platform::config::Limits;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::files::{Draft, FileStore};
@@ -46,7 +47,7 @@ fn refuse(message: impl Into<String>) -> Error {
 pub fn inspect(
     files: &FileStore,
     limits: &Limits,
-    product: &Product,
+    product: &Target,
     stated_version: Option<&str>,
     zip: Draft,
 ) -> Result<Inspected> {
@@ -90,7 +91,7 @@ pub fn inspect(
 }
 
 /// The product whose slug the zip bears: as its folder, its main file or its text domain.
-pub fn recognise(zip: &Draft, limits: &Limits, mut products: Vec<Product>) -> Result<Product> {
+pub fn recognise(zip: &Draft, limits: &Limits, mut products: Vec<Target>) -> Result<Target> {
     let mut archive = Archive::open(zip.open()?, limits)?;
     for name in layout::names(&mut archive)? {
         if let Some(at) = products.iter().position(|p| p.slug.eq_ignore_ascii_case(&name)) {

@@ -2,6 +2,7 @@
 
 mod features;
 mod moving_in;
+mod insights;
 
 use std::io::{Cursor, Write};
 
@@ -45,6 +46,7 @@ pub fn fill(store: &Store) -> Result<String> {
             publish(store, &RELEASES[..count])?;
         }
         count_downloads(store)?;
+        platform.write(&Actor::System, insights::report)?;
     }
     let filter = LicenseFilter { email: Some(EMAIL.into()), ..LicenseFilter::default() };
     let found = platform.read(|tx| search::list(tx, &filter, &Paging::default()))?;

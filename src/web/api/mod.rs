@@ -7,7 +7,9 @@ mod customers;
 mod endpoint;
 mod entitlements;
 mod features;
+mod insights;
 mod licenses;
+mod messages;
 mod products;
 mod releases;
 mod transfer;
@@ -30,6 +32,8 @@ static ENDPOINTS: LazyLock<Vec<Endpoint>> = LazyLock::new(|| {
         releases::endpoints(),
         // Before `/licenses/{id}`.
         transfer::endpoints(),
+        messages::endpoints(),
+        insights::endpoints(),
         licenses::endpoints(),
         customers::endpoints(),
         features::endpoints(),

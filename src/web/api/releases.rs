@@ -34,6 +34,14 @@ struct ReleaseView {
     #[schema(value_type = std::collections::BTreeMap<String, String>)]
     sections: Sections,
     tested: Option<String>,
+    /// The share of sites that it is offered to.
+    rollout_percent: i32,
+    rollout_steps: Vec<i32>,
+    rollout_step_hours: i32,
+    /// When it takes the next step.
+    rollout_widens_at: Option<Timestamp>,
+    /// Whether the sites that run it are offered the last good release.
+    rollback: bool,
     #[serde(flatten)]
     last_package: PackageView,
     packages: Vec<PackageView>,
@@ -51,6 +59,8 @@ struct PackageView {
     main_file: Option<String>,
     requires: Option<String>,
     requires_php: Option<String>,
+    /// The public half of the vendor's key that signed it.
+    release_key: Option<String>,
     warnings: Vec<String>,
     downloads: i64,
 }
@@ -79,19 +89,24 @@ pub fn endpoints() -> Vec<Endpoint> {
         ),
         upload_route(OF_PRODUCT, "Upload a release"),
         upload_route("/releases", "Upload a release to the product whose slug the zip bears"),
+        route(Method::GET, "/releases/targets", ReleasesRead, "List the products to release for")
+            .listing(|tx, _| upload::targets(tx).map(Page::whole)),
         route(Method::GET, ONE, ReleasesRead, "Get a release")
             .to(|tx, call| act(tx, call, records::find)),
-        route(Method::PATCH, ONE, ReleasesWrite, "Promote a release, or change its notes")
-            .with_json(|tx, call, changes| {
-                act(tx, call, |tx, uuid| lifecycle::update(tx, uuid, changes))
-            }),
+        route(Method::PATCH, ONE, ReleasesWrite, "Change its channel, rollout or notes").with_json(
+            |tx, call, changes| act(tx, call, |tx, uuid| lifecycle::update(tx, uuid, changes)),
+        ),
         route(Method::DELETE, ONE, ReleasesWrite, "Delete a draft")
             .no_content()
             .to(|tx, call| lifecycle::delete_draft(tx, call.path("uuid")).map(drop)),
         route(Method::POST, "/releases/{uuid}/publish", ReleasesWrite, "Publish a release")
             .to(|tx, call| act(tx, call, lifecycle::publish)),
         route(Method::POST, "/releases/{uuid}/withdraw", ReleasesWrite, "Withdraw a release")
-            .to(|tx, call| act(tx, call, lifecycle::withdraw)),
+            .with_json(|tx, call, how| {
+                act(tx, call, |tx, uuid| lifecycle::withdraw(tx, uuid, how))
+            }),
+        route(Method::POST, "/releases/{uuid}/resume", ReleasesWrite, "Resume a halted release")
+            .to(|tx, call| act(tx, call, lifecycle::resume)),
         route(Method::GET, "/releases/{uuid}/package", ReleasesRead, "Download the zip as stored")
             .query::<WhichPackage>()
             .sending_zip(package),
@@ -136,6 +151,7 @@ fn view(tx: &mut Tx, found: WithPackages) -> Result<ReleaseView> {
             main_file: package.main_file,
             requires: package.requires,
             requires_php: package.requires_php,
+            release_key: package.release_key,
             warnings: package.warnings.into_inner(),
             downloads: package.downloads,
         })
@@ -153,6 +169,11 @@ fn view(tx: &mut Tx, found: WithPackages) -> Result<ReleaseView> {
         upgrade_notice: release.upgrade_notice,
         sections: release.sections.into_inner(),
         tested: release.tested,
+        rollout_percent: release.rollout.percent,
+        rollout_steps: release.rollout.steps.into_inner(),
+        rollout_step_hours: release.rollout.step_hours,
+        rollout_widens_at: release.rollout.widens_at,
+        rollback: release.rolls_back,
         last_package: packages.last().cloned().ok_or_else(|| Error::not_found("release"))?,
         packages,
         created_at: release.created_at,

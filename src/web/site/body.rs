@@ -15,7 +15,7 @@ use crate::web::request::bad_request;
 
 type Text<'a> = Option<Cow<'a, str>>;
 
-const FLAGS: [&str; 3] = ["multisite", "count_activation", "signs_requests"];
+const FLAGS: [&str; 4] = ["multisite", "count_activation", "signs_requests", "verifies_rollbacks"];
 
 /// Every field is optional, and others are ignored. Numbers and booleans are read as their text.
 #[derive(Default, ToSchema)]
@@ -45,6 +45,9 @@ pub struct Body<'a> {
     /// True makes the activation refuse unsigned requests from the start.
     #[schema(value_type = Option<bool>)]
     signs_requests: Option<Cow<'a, str>>,
+    /// True asks for rollbacks, and promises to check their signature. It needs a nonce.
+    #[schema(value_type = Option<bool>)]
+    verifies_rollbacks: Option<Cow<'a, str>>,
     /// A field that names the site and is not text. It must not be passed over in silence.
     #[schema(ignore)]
     misshapen: Option<Cow<'a, str>>,
@@ -93,6 +96,7 @@ impl<'a> Body<'a> {
             "multisite" => &mut self.multisite,
             "count_activation" => &mut self.count_activation,
             "signs_requests" => &mut self.signs_requests,
+            "verifies_rollbacks" => &mut self.verifies_rollbacks,
             _ => return None,
         })
     }
@@ -128,6 +132,10 @@ impl<'a> Body<'a> {
 
     pub fn signs_requests(&self) -> bool {
         flag(&self.signs_requests).unwrap_or(false)
+    }
+
+    pub fn verifies_rollbacks(&self) -> bool {
+        flag(&self.verifies_rollbacks).unwrap_or(false)
     }
 
     /// For the vendor's eyes only, so odd text is tidied rather than refused.

@@ -18,6 +18,7 @@ use crate::licensing::{keys, leases};
 use crate::platform::clock::{Day, Timestamp};
 use crate::platform::error::Result;
 use crate::platform::{Actor, Tx};
+use crate::releases::messages::Notice;
 use crate::web::Store;
 
 #[derive(Serialize, ToSchema)]
@@ -47,6 +48,9 @@ pub struct Data<'a> {
     /// Where the product has one, so that a site can offer it before the license lapses.
     #[serde(skip_serializing_if = "Option::is_none")]
     renew_url: Option<&'a str>,
+    /// From the vendor, newest first; from `/validate` only.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    messages: Vec<Notice>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -183,6 +187,7 @@ impl<'a> Data<'a> {
             packages: plan.packages.iter().map(|key| (&**key, AddOn { status, updates })).collect(),
             installation: None,
             renew_url: listing.product.settings.renew_url.as_deref(),
+            messages: Vec::new(),
         })
     }
 }
@@ -221,6 +226,7 @@ pub fn validate(store: &Store, call: &Call) -> Result<Answer> {
         let site = call.admit(store, tx)?;
         let report = || body.report(call.header(Header::Channel));
         store.gate.note_contact(&site, body.installed_version(), tx.now, report);
+        store.watch.note_version(&site, body.installed_version());
 
         let standing = &site.seat.standing;
         let floats = site.listing.plan(standing.plan_id)?.terms.lease_seconds.is_some();
@@ -253,7 +259,15 @@ fn verdict(
 ) -> Result<Answer> {
     let usable = held.standing.ensure_usable(tx.today());
     let token = call.header(Header::Token).unwrap_or_default();
-    let data = Data::new(store, tx, listing, (site.identity.activation_id, token), held)?;
+    let plan_id = held.standing.plan_id;
+    let mut data = Data::new(store, tx, listing, (site.identity.activation_id, token), held)?;
+    let shelf = store.shelves.of(tx, listing)?;
+    if shelf.has_messages() {
+        let body = call.body()?;
+        let channel = call.header(Header::Channel).or(body.channel.as_deref());
+        let installed = body.installed_version().or(site.seat.version.as_deref());
+        data.messages = shelf.notices(plan_id, channel, installed, tx.today());
+    }
     match usable {
         Ok(()) => Answer::data(listing, Some("License is valid"), data),
         Err(lapse) => {

@@ -9,6 +9,7 @@ mod features;
 mod license;
 pub mod offline;
 mod stream;
+mod reports;
 mod updates;
 
 use actix_web::http::{Method, StatusCode};
@@ -23,6 +24,7 @@ use super::request::Bounded;
 use super::{Shared, Store, blocking};
 use crate::entitlements::balances::Balance;
 use crate::entitlements::draws::{Draw, Drawn};
+use crate::insights::intake::Receipt;
 use crate::platform::error::{Error, Result};
 use answer::{Answer, Envelope, Failure};
 use call::Call;
@@ -39,7 +41,7 @@ struct Route {
     describe: fn(Operation) -> Operation,
 }
 
-const ROUTES: [Route; 10] = [
+const ROUTES: &[Route] = &[
     Route {
         path: "/validate",
         handle: license::validate,
@@ -81,7 +83,32 @@ const ROUTES: [Route; 10] = [
             by_token(route).carrying::<Balance>().answers::<Envelope<Balance>>(StatusCode::OK)
         },
     },
+    Route {
+        path: reports::ERRORS,
+        handle: reports::errors,
+        poll: false,
+        summary: "Report errors",
+        describe: |route| batch(route).json_body::<reports::Errors>(),
+    },
+    Route {
+        path: reports::EVENTS,
+        handle: reports::events,
+        poll: false,
+        summary: "Send events",
+        describe: |route| batch(route).json_body::<reports::Events>(),
+    },
+    Route {
+        path: "/forget",
+        handle: reports::forget,
+        poll: false,
+        summary: "Erase the errors and events that the site has sent",
+        describe: |route| by_token(route).answers::<answer::Done>(StatusCode::OK),
+    },
 ];
+
+fn batch(operation: Operation) -> Operation {
+    by_token(operation).carrying::<Receipt>().answers::<Envelope<Receipt>>(StatusCode::OK)
+}
 
 const fn draw_route(
     path: &'static str,
@@ -136,7 +163,7 @@ pub fn routes() -> Scope {
     let mut scope = web::scope(ROOT);
     // Spelled out, as a redirect would turn WordPress's POST into a GET.
     for slash in ["", "/"] {
-        for route in ROUTES.into_iter().chain(customer::ROUTES) {
+        for route in ROUTES.iter().copied().chain(customer::ROUTES) {
             let handler = move |store, request, payload| serve(store, request, payload, route);
             scope = scope.route(&format!("{}{slash}", route.path), web::post().to(handler));
         }
@@ -152,7 +179,11 @@ async fn serve(
     payload: Payload,
     route: Route,
 ) -> HttpResponse {
-    let body = match Bounded::of(&request, payload, store.limits.max_site_body, &store) {
+    let limit = match route.path {
+        reports::ERRORS | reports::EVENTS => store.limits.max_batch_body,
+        _ => store.limits.max_site_body,
+    };
+    let body = match Bounded::of(&request, payload, limit, &store) {
         Ok(body) => body.bytes().await,
         Err(error) => Err(error),
     };

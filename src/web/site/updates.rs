@@ -16,8 +16,10 @@ use crate::licensing::gate::Admitted;
 use crate::licensing::standing::Status;
 use crate::platform::clock::Day;
 use crate::platform::error::Result;
+use crate::releases::messages::Notice;
 use crate::releases::offers::{Audience, Manifest, Offer};
 use crate::releases::records::ReleaseStatus;
+use crate::releases::rollback::Instruction;
 use crate::web::Store;
 
 /// With nothing to offer it has `message`; otherwise `latest_version`, `release`, `sdk` and
@@ -44,6 +46,12 @@ pub struct Data<'a> {
     /// On a lapsed license, where the product has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     renew_url: Option<&'a str>,
+    /// The signed instruction to leave the installed version for this one, which may be lower.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rollback: Option<Instruction<'a>>,
+    /// From the vendor, newest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    messages: Vec<Notice>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -149,16 +157,22 @@ fn answer(store: &Store, call: &Call, even_if_installed: bool) -> Result<Answer>
     let channel = shelf.channel(call.header(Header::Channel).or(body.channel.as_deref()));
     let installed = body.installed_version();
     store.gate.note_contact(&site, installed, now, || body.report(Some(channel)));
+    store.watch.note_version(&site, installed);
 
     let (product, standing, today) = (&site.listing.product, &site.seat.standing, now.day());
     let plan = site.listing.plan(standing.plan_id)?;
     let best = shelf.best(&Audience {
+        site: Some(&site.seat.site),
         plan_id: plan.id,
         channel,
         wp_version: body.wp_version.as_deref(),
         php_version: body.php_version.as_deref(),
     });
-    let update_available = best.is_some_and(|offer| offer.is_newer_than(installed));
+    let rollback = call.nonce().filter(|_| body.verifies_rollbacks()).and_then(|nonce| {
+        Some(Instruction::new(&site.listing, shelf.recalled(installed?)?, best?, nonce))
+    });
+    let update_available =
+        rollback.is_some() || best.is_some_and(|offer| offer.is_newer_than(installed));
     let offer = best.filter(|_| update_available || even_if_installed);
     let usable = standing.ensure_usable(today).is_ok();
     let data = Data {
@@ -183,6 +197,8 @@ fn answer(store: &Store, call: &Call, even_if_installed: bool) -> Result<Answer>
         sdk: offer.map(|offer| sdk(store, &site, &body, (offer, plan), usable)),
         manifest: offer.map(|offer| &*offer.shown.manifest),
         renew_url: product.settings.renew_url.as_deref().filter(|_| !usable),
+        rollback,
+        messages: shelf.notices(plan.id, Some(channel), installed, today),
     };
     Answer::data(&site.listing, None, data)
 }

@@ -26,6 +26,8 @@ fn calls(app: &TestApp) -> Vec<(Method, String)> {
 fn area(path: &str) -> &'static str {
     match path.split('/').nth(1).unwrap() {
         _ if path.contains("/releases") => "releases",
+        _ if ["/messages", "/halt-policy"].iter().any(|part| path.contains(part)) => "releases",
+        _ if ["/crashes", "/insights"].iter().any(|part| path.contains(part)) => "insights",
         "products" | "plans" => "catalog",
         "licenses" | "customers" | "activations" | "access" | "entitlements" | "grants"
         | "overrides" | "offline-requests" => "licenses",
@@ -50,7 +52,7 @@ fn no_call_is_answered_without_a_token() {
 fn a_scope_opens_its_own_area_and_writing_includes_reading() {
     let app = TestApp::start();
     let scopes = "catalog:read catalog:write licenses:read licenses:write releases:read \
-                  releases:write audit:read";
+                  releases:write insights:read insights:write audit:read";
     let clients: BTreeMap<_, _> =
         scopes.split(' ').map(|scope| (scope, app.api_with(scope))).collect();
     for (method, path) in calls(&app) {

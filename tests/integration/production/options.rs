@@ -19,6 +19,7 @@ fn the_configuration_page_names_every_option_and_no_other() {
         "release publish",
         "license import",
         "license export",
+        "release roll-back",
     ];
     let help = commands.map(|name| run(binary().args(name.split(' ')).arg("--help"))).concat();
     let options = |text: &str| -> std::collections::BTreeSet<String> {

@@ -1,5 +1,6 @@
 //! The dashboard, and the checklist that it shows until the first activation.
 
+use super::rollouts;
 use crate::accounts::scope::Scope::{CatalogWrite, LicensesRead};
 use crate::catalog::plans;
 use crate::catalog::products::{self, Product};
@@ -21,7 +22,7 @@ pub fn routes() -> Vec<Route> {
 fn show(visit: &Visit) -> Result<Reply> {
     let products = visit.read(products::all)?;
     let steps = visit.read(|tx| checklist(tx, &products))?;
-    let mut screen = Screen::new("Dashboard");
+    let mut screen = Screen::new("Dashboard").card(rollouts::halted_card(visit)?);
     if steps.iter().any(|step| !step.done) && visit.admin()?.role.allows(CatalogWrite) {
         screen = screen.card(Card::new("Get your store ready").with(Block::Steps(steps)));
     }

@@ -8,6 +8,7 @@ mod audit;
 mod balance;
 mod balance_forms;
 mod bulk;
+mod crashes;
 mod customers;
 mod dashboard;
 mod features;
@@ -17,14 +18,17 @@ mod integration;
 mod license;
 mod license_forms;
 mod licenses;
+mod messages;
 mod offline;
 mod plans;
 mod products;
 mod releases;
+mod rollouts;
 mod sign_in;
 mod team;
 mod terms;
 mod tokens;
+mod usage;
 
 use std::sync::LazyLock;
 
@@ -42,6 +46,10 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         integration::routes(),
         artwork::routes(),
         releases::routes(),
+        rollouts::routes(),
+        crashes::routes(),
+        usage::routes(),
+        messages::routes(),
         licenses::routes(),
         imports::routes(),
         bulk::routes(),

@@ -1,6 +1,6 @@
 //! Products and their settings.
 
-use super::{artwork, audit};
+use super::{artwork, audit, rollouts};
 use crate::accounts::audit::Subject;
 use crate::accounts::scope::Scope::{CatalogRead, CatalogWrite};
 use crate::catalog::plans;
@@ -33,6 +33,9 @@ pub fn product(visit: &Visit) -> Result<Product> {
 pub fn screen(product: &Product) -> Screen {
     let tabs = [
         ("Releases", ""),
+        ("Crashes", "/crashes"),
+        ("Usage", "/usage"),
+        ("Messages", "/messages"),
         ("Plans", "/plans"),
         ("Features", "/features"),
         ("Integration", "/integration"),
@@ -127,6 +130,7 @@ fn settings(visit: &Visit) -> Result<Reply> {
         ]);
     screen(&product)
         .card(card)
+        .card(rollouts::policy_card(visit, &product)?)
         .card(artwork::card(visit, &product)?)
         .card(audit::history(visit, Subject::Product, product.id)?)
         .reply()

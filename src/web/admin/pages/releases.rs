@@ -1,7 +1,7 @@
 //! Releases: uploading, checking, publishing, promoting and withdrawing.
 
-use super::audit;
 use super::products::{product, screen};
+use super::{audit, rollouts};
 use crate::accounts::audit::Subject;
 use crate::accounts::scope::Scope::{ReleasesRead, ReleasesWrite};
 use crate::catalog::plans;
@@ -9,7 +9,7 @@ use crate::catalog::products::{self, ProductKind};
 use crate::platform::config::Size;
 use crate::platform::error::{Code, Error, Result};
 use crate::releases::channels;
-use crate::releases::lifecycle::{self, ReleaseChanges};
+use crate::releases::lifecycle::{self, ReleaseChanges, Withdrawal};
 use crate::releases::records::{self, Package, Release, ReleaseStatus, WithPackages};
 use crate::releases::upload::{self, UploadOptions};
 use crate::web::admin::route::Access::Needs;
@@ -26,14 +26,17 @@ pub fn routes() -> Vec<Route> {
         page("/releases/{uuid}", Needs(ReleasesRead), show),
         page("/releases/{uuid}/packages/{id}", Needs(ReleasesRead), download),
         change("/releases/{uuid}/publish", publish_form, |visit| {
+            let status = Some(ReleaseStatus::Published);
+            let changes = ReleaseChanges { status, ..rollouts::changes(visit)? };
             saved(
-                visit.write(|tx| lifecycle::publish(tx, visit.segment("uuid")))?,
+                visit.write(|tx| lifecycle::update(tx, visit.segment("uuid"), changes))?,
                 "The release is published.",
             )
         }),
         change("/releases/{uuid}/withdraw", withdraw_form, |visit| {
+            let how = Withdrawal { rollback: Some(visit.checked("rollback")), order: None };
             saved(
-                visit.write(|tx| lifecycle::withdraw(tx, visit.segment("uuid")))?,
+                visit.write(|tx| lifecycle::withdraw(tx, visit.segment("uuid"), how))?,
                 "The release is withdrawn.",
             )
         }),
@@ -55,15 +58,15 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-fn found(visit: &Visit) -> Result<WithPackages> {
+pub fn found(visit: &Visit) -> Result<WithPackages> {
     visit.read(|tx| records::find(tx, visit.segment("uuid")))
 }
 
-fn href(release: &Release) -> String {
+pub fn href(release: &Release) -> String {
     format!("/releases/{}", release.uuid)
 }
 
-fn saved(found: WithPackages, notice: &str) -> Result<Reply> {
+pub fn saved(found: WithPackages, notice: &str) -> Result<Reply> {
     Reply::done(href(&found.release), notice)
 }
 
@@ -73,6 +76,7 @@ fn status(release: &Release) -> Value {
         match release.status {
             ReleaseStatus::Draft => Tone::Warning,
             ReleaseStatus::Published => Tone::Good,
+            ReleaseStatus::Halted => Tone::Bad,
             ReleaseStatus::Withdrawn => Tone::Plain,
         },
     )
@@ -84,7 +88,7 @@ fn list(visit: &Visit) -> Result<Reply> {
         let release = &found.release;
         Row::new([
             Value::text(&release.version).to(href(release)),
-            status(release),
+            status(release).with(rollouts::reach(release)),
             Value::text(&release.channel),
             Value::day_or(release.published_at.map(|at| at.day()), "Not yet"),
             Value::text(count(found.packages.iter().map(|package| package.downloads).sum())),
@@ -137,6 +141,7 @@ fn receive(visit: &Visit) -> Result<Reply> {
         status: Some(ReleaseStatus::Draft),
         plan: visit.parsed("plan")?,
         version: visit.parsed("version")?,
+        ..UploadOptions::default()
     };
     let stored = upload::prepare(
         &store.platform,
@@ -164,8 +169,18 @@ fn show(visit: &Visit) -> Result<Reply> {
         .link(action("Edit notes", "edit"))
         .link(action("Change channel", "promote"))
         .link(is(ReleaseStatus::Draft).then(|| action("Delete", "delete").danger()))
-        .link(is(ReleaseStatus::Published).then(|| action("Withdraw", "withdraw").danger()))
-        .link((!is(ReleaseStatus::Published)).then(|| action("Publish", "publish").primary()));
+        .link(is(ReleaseStatus::Published).then(|| action("Halt", "halt")));
+    screen.links.extend(match release.status {
+        ReleaseStatus::Draft => vec![action("Publish", "publish").primary()],
+        ReleaseStatus::Published => vec![action("Withdraw", "withdraw").danger()],
+        ReleaseStatus::Halted => {
+            vec![action("Resume", "resume"), action("Withdraw", "withdraw").danger()]
+        }
+        ReleaseStatus::Withdrawn => {
+            vec![action("Rollback", "withdraw"), action("Publish", "publish").primary()]
+        }
+    });
+    screen = rollouts::describe(screen, visit, &release, &packages)?;
     let notice = Some(&release.upgrade_notice).filter(|notice| !notice.is_empty());
     screen = screen.card(Card::new("Release").width("half").facts([
         ("Title", Value::text(&release.title)),
@@ -198,6 +213,7 @@ fn package_card(visit: &Visit, release: &Release, package: &Package) -> Result<C
             ("Needs PHP", Value::or(package.requires_php.as_ref(), "Any")),
             ("Size", Value::text(Size(package.size.unsigned_abs()))),
             ("SHA-256", Value::code(&package.sha256)),
+            ("Release key", package.release_key.as_ref().map_or(Value::muted("None"), Value::code)),
         ]);
     card.blocks.extend(warnings(package));
     Ok(card)
@@ -221,6 +237,7 @@ fn publish_form(visit: &Visit) -> Result<Form> {
     let WithPackages { release, packages } = found(visit)?;
     let mut form = Form::new(format!("Publish {}?", release.version), "Publish")
         .says(format!("Sites on the {} channel are offered it at their next check, and may install it by themselves.", release.channel))
+        .fields(rollouts::fields(&release))
         .back(href(&release));
     form.intro.extend(packages.iter().flat_map(warnings));
     Ok(form)
@@ -228,9 +245,16 @@ fn publish_form(visit: &Visit) -> Result<Form> {
 
 fn withdraw_form(visit: &Visit) -> Result<Form> {
     let release = found(visit)?.release;
-    let consequence = "It is no longer offered or served. Sites that have installed it keep it. You can publish it again.";
-    Ok(Form::confirm(format!("Withdraw {}?", release.version), consequence, "Withdraw")
-        .back(href(&release)))
+    let refuge = visit.read(|tx| records::last_good(tx, &release))?;
+    let refuge = refuge.map_or("another release".to_owned(), |good| good.version);
+    let rollback = Field::checkbox("rollback", "Roll back the sites that run it", release.rolls_back)
+        .hint(format!("WordPress offers them {refuge} as an update, and a site that keeps crashing installs it by itself. Changes to their data are not undone."));
+    let consequence = "It is no longer offered or served. You can publish it again.";
+    let form = match release.status {
+        ReleaseStatus::Withdrawn => Form::new(format!("Rollback of {}", release.version), "Save"),
+        _ => Form::confirm(format!("Withdraw {}?", release.version), consequence, "Withdraw"),
+    };
+    Ok(form.fields([rollback]).back(href(&release)))
 }
 
 fn delete_form(visit: &Visit) -> Result<Form> {

@@ -60,6 +60,8 @@ fn new_form(_: &Visit) -> Result<Form> {
             Scope::LicensesWrite => "Issue and change licenses and customers, and record usage",
             Scope::ReleasesRead => "Read and download releases",
             Scope::ReleasesWrite => "Publish releases",
+            Scope::InsightsRead => "Read crashes and events",
+            Scope::InsightsWrite => "Resolve crashes",
             Scope::AuditRead => "Read the audit log",
         };
         Field::checkbox(scope.as_str(), label, false)

@@ -15,7 +15,7 @@ use crate::web::failure;
 /// Label, path, and the other paths that belong to the section.
 const SECTIONS: [(&str, &str, &[&str]); 7] = [
     ("Dashboard", "", &[]),
-    ("Products", "/products", &["/plans", "/releases"]),
+    ("Products", "/products", &["/plans", "/releases", "/crashes", "/messages"]),
     ("Licenses", "/licenses", &["/activations", "/search"]),
     ("Customers", "/customers", &[]),
     ("API tokens", "/tokens", &[]),

@@ -5,10 +5,13 @@ use std::ops::Range;
 use diesel::dsl::max;
 use diesel::prelude::*;
 
+use crate::insights::census::Spread;
 use crate::licensing::standing::Standing;
 use crate::platform::clock::{Day, Timestamp};
 use crate::platform::db::Conn;
-use crate::platform::db::schema::{activations, daily_downloads, daily_sites, licenses};
+use crate::platform::db::schema::{
+    activations, daily_downloads, daily_sites, daily_versions, licenses,
+};
 use crate::platform::error::Result;
 
 /// A site's product, and the versions of the product, WordPress and PHP that it runs.
@@ -55,4 +58,27 @@ pub fn daily_sites(conn: &mut Conn, from: Day) -> Result<Vec<(Day, i64, i64)>> {
 /// Day, product and count.
 pub fn daily_downloads(conn: &mut Conn, from: Day) -> Result<Vec<(Day, i64, i64)>> {
     Ok(daily_downloads::table.filter(daily_downloads::day.ge(from)).load(conn)?)
+}
+
+pub fn set_daily_versions(conn: &mut Conn, day: Day, product: i64, spread: &Spread) -> Result<()> {
+    use daily_versions as row;
+    let of_the_day = row::table.filter(row::product_id.eq(product)).filter(row::day.eq(day));
+    diesel::delete(of_the_day).execute(conn)?;
+    for (version, sites) in spread {
+        let key = (row::product_id.eq(product), row::day.eq(day), row::version.eq(version));
+        diesel::insert_into(row::table).values((key, row::sites.eq(sites))).execute(conn)?;
+    }
+    Ok(())
+}
+
+/// Day, version and count.
+pub fn daily_versions(conn: &mut Conn, product: i64, from: Day) -> Result<Vec<(Day, String, i64)>> {
+    use daily_versions as row;
+    let rows = row::table.filter(row::product_id.eq(product)).filter(row::day.ge(from));
+    Ok(rows.select((row::day, row::version, row::sites)).load(conn)?)
+}
+
+pub fn delete_daily_versions(conn: &mut Conn, before: Day) -> Result<()> {
+    diesel::delete(daily_versions::table.filter(daily_versions::day.lt(before))).execute(conn)?;
+    Ok(())
 }
