@@ -57,3 +57,17 @@ if (!class_exists('Licenzo_SDK_Registry', false)) {
 if (is_callable(['Licenzo_SDK_Registry', 'register'])) {
     Licenzo_SDK_Registry::register('0.2.0', __DIR__);
 }
+
+// Here rather than in boot(), which a broken release may never reach. The winning copy does the work.
+register_shutdown_function(static function (): void {
+    if (error_get_last() !== null && class_exists(Licenzo\WpSdk\Recovery\Fatals::class)) {
+        Licenzo\WpSdk\Recovery\Fatals::onShutdown();
+    }
+});
+if (function_exists('add_filter')) {
+    add_filter('wp_php_error_args', static function (mixed $arguments, mixed $error = null): mixed {
+        return class_exists(Licenzo\WpSdk\Recovery\Fatals::class)
+            ? Licenzo\WpSdk\Recovery\Fatals::note($arguments, $error)
+            : $arguments;
+    }, 10, 2);
+}

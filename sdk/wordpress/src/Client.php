@@ -17,10 +17,19 @@ use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
 use Licenzo\WpSdk\License\Sync;
 use Licenzo\WpSdk\Product\Product;
+use Licenzo\WpSdk\Recovery\Aftermath;
+use Licenzo\WpSdk\Recovery\Fatals;
+use Licenzo\WpSdk\Recovery\Rescue;
+use Licenzo\WpSdk\Reports\Consent;
+use Licenzo\WpSdk\Reports\Fault;
+use Licenzo\WpSdk\Reports\Outbox;
+use Licenzo\WpSdk\Reports\Recorder;
 use Licenzo\WpSdk\Store\Connection;
+use Licenzo\WpSdk\Store\Messages;
 use Licenzo\WpSdk\Updates\Channels;
 use Licenzo\WpSdk\Updates\Offers;
 use Licenzo\WpSdk\Updates\Updater;
+use Throwable;
 
 /**
  * One product's license on this site: the API that vendors call.
@@ -41,6 +50,11 @@ final class Client
     private Offers $offers;
     private Settings $settings;
     private Updater $updater;
+    private Messages $messages;
+    private Consent $consent;
+    private Outbox $outbox;
+    private Recorder $recorder;
+    private Aftermath $aftermath;
     private bool $booted = false;
 
     /** @internal Use Licenzo::plugin() or Licenzo::theme(). */
@@ -48,7 +62,8 @@ final class Client
     {
         $this->storage = new Storage($config);
         $this->channels = new Channels($config);
-        $store = new Connection($config, $product, $this->channels);
+        $this->messages = new Messages($config, $product, $this->channels);
+        $store = new Connection($config, $product, $this->channels, $this->messages);
         $this->licensing = new Licensing($config, $this->storage, $store);
         $this->constantKey = new ConstantKey($config, $this->storage, $this->licensing, $store);
         $this->features = new Features($this->storage, $store);
@@ -56,6 +71,11 @@ final class Client
         $this->offers = new Offers($config, $product, $this->storage, $this->licensing, $store, $this->channels);
         $this->settings = new Settings($config, $product);
         $this->updater = new Updater($config, $product, $this->offers);
+        $this->consent = new Consent($config);
+        $this->outbox = new Outbox($config, $this->consent, $this->storage, $store);
+        $this->recorder = new Recorder($product, $this->outbox);
+        $rescue = new Rescue($config, $product, $this->offers, $this->updater);
+        $this->aftermath = new Aftermath($config, $this->outbox, $rescue);
     }
 
     /** Adds the SDK's hooks to WordPress. A second call does nothing. */
@@ -75,7 +95,8 @@ final class Client
             $this->channels,
             $this->offers,
             $this->updater,
-            $this->offline
+            $this->offline,
+            $this->consent
         ));
         if (!$this->config->isPremium) {
             return $this;
@@ -83,9 +104,18 @@ final class Client
 
         (new Sync($this->config, $this->product, $this->storage, $this->licensing, $this->constantKey))->register();
         $this->updater->register();
+        $this->outbox->register($this->product);
+        $this->watchForFatals();
         if (is_admin()) {
             (new Actions($this->config, $this->product, $this, $this->settings, $this->constantKey))->register();
-            (new Notices($this->config, $this->product, $this->storage, $this->settings, $this->updater))->register();
+            (new Notices(
+                $this->config,
+                $this->product,
+                $this->storage,
+                $this->settings,
+                $this->updater,
+                $this->messages
+            ))->register();
         }
         if (defined('WP_CLI') && WP_CLI) {
             Command::add($this->config->slug, $this, $this->constantKey);
@@ -238,6 +268,72 @@ final class Client
         return $this->features->balance($feature);
     }
 
+    /**
+     * Notes the use of a feature, for cron to send. Does nothing unless the site's owner has opted in.
+     *
+     * @param string $name Up to 100 letters, digits, spaces and `_ . : - /`.
+     * @param array<string, mixed> $properties Up to 4 KiB as JSON.
+     * @return bool Whether it was noted.
+     */
+    public function track(string $name, array $properties = []): bool
+    {
+        return $this->recorder->track($name, $properties);
+    }
+
+    /**
+     * Notes an error that was caught, for cron to send. Does nothing unless the site's owner has opted in.
+     *
+     * @param array{level?: string, tags?: array<string, scalar>, context?: array<string, mixed>} $options
+     * @return bool Whether it was noted.
+     */
+    public function captureError(Throwable $error, array $options = []): bool
+    {
+        return $this->recorder->capture(Fault::ofThrowable($error), new Fields($options));
+    }
+
+    /** @param array{tags?: array<string, scalar>, context?: array<string, mixed>} $options */
+    public function captureMessage(string $message, string $level = 'info', array $options = []): bool
+    {
+        return $this->recorder->capture(Fault::ofMessage($message), new Fields(['level' => $level] + $options));
+    }
+
+    /** A step that is reported along with any later error of this request. */
+    public function addBreadcrumb(string $message, string $category = ''): void
+    {
+        $this->recorder->addBreadcrumb($message, $category);
+    }
+
+    /** @return array{errors: bool, events: bool} */
+    public function consent(): array
+    {
+        return $this->consent->all();
+    }
+
+    /** For a settings page of your own: records what the site's owner chose. Null leaves a choice as it is. */
+    public function setConsent(?bool $errors = null, ?bool $events = null): void
+    {
+        $choices = [Consent::ERRORS => $errors, Consent::EVENTS => $events];
+        foreach (array_filter($choices, 'is_bool') as $kind => $choice) {
+            $this->outbox->setConsent($kind, $choice);
+        }
+    }
+
+    /**
+     * Takes back both consents, and has the store erase what this site has sent.
+     *
+     * @return Result
+     */
+    public function forget(): array
+    {
+        return $this->outbox->forget();
+    }
+
+    /** @return list<array{id: int, level: string, text: string, url: string}> The vendor's messages, as plain text. */
+    public function messages(): array
+    {
+        return $this->messages->current();
+    }
+
     public function offline(): Offline
     {
         return $this->offline;
@@ -285,5 +381,27 @@ final class Client
     public function hook(string $event): string
     {
         return $this->config->hook($event);
+    }
+
+    /** @internal Any fatal error on the site comes here, whether or not this client has booted. */
+    public function onFatal(Fault $fault): void
+    {
+        if ($fault->happenedIn($this->product->directory())) {
+            $this->recorder->capture($fault, new Fields(['level' => 'fatal']));
+            $this->aftermath->begin();
+        }
+    }
+
+    private function watchForFatals(): void
+    {
+        Fatals::watch($this->config->slug, $this);
+        $this->aftermath->register($this->product);
+        // By then the updater is enabled, if it ever is.
+        Sdk::onInit(fn () => Fatals::remember($this->config->slug, [
+            'type' => $this->product->type(),
+            'updates' => $this->updater->isEnabled(),
+            'config' => $this->config->essentials(),
+        ]));
+        $this->product->onDeactivation(fn () => Fatals::forget($this->config->slug));
     }
 }

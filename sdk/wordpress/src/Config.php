@@ -5,6 +5,7 @@ declare(strict_types=1);
 namespace Licenzo\WpSdk;
 
 use InvalidArgumentException;
+use Licenzo\WpSdk\Reports\Consent;
 
 /**
  * The vendor's settings for one product, checked and with defaults filled in.
@@ -26,6 +27,10 @@ final class Config
     public bool $verifiesSignatures;
     /** @var list<string> */
     public array $publicKeys;
+    /** @var list<string>|null Null when none is pinned. A list without a usable key lets nothing through. */
+    public ?array $releaseKeys;
+    /** @var list<string> The kinds of report that the site's owner is asked to allow. */
+    public array $reporting;
     public int $timeout;
     public string $keyConstant;
     public bool $offersOffline;
@@ -66,9 +71,37 @@ final class Config
         $this->brandColor = preg_match('/^#([0-9a-f]{3}){1,2}$/iD', $color) === 1 ? $color : '';
         $this->verifiesSignatures = $config->flag('verify_metadata_signature');
         $this->publicKeys = array_values((new Fields((array) $config->raw('metadata_public_key')))->texts());
+        $this->releaseKeys = array_key_exists('release_public_key', $values)
+            ? array_values((new Fields((array) $config->raw('release_public_key')))->texts())
+            : null;
+        $reporting = new Fields((array) ($config->raw('reporting') ?? Consent::KINDS));
+        $this->reporting = $this->isPremium ? array_values(array_intersect(Consent::KINDS, $reporting->texts())) : [];
         $this->offersOffline = $config->flag('offline_activation');
         $this->timeout = max(1, $config->int('timeout', 10));
         $this->keyConstant = $config->text('key_constant', strtoupper(strtr($this->slug, '-.', '__')) . '_LICENSE_KEY');
+    }
+
+    /**
+     * What it takes to report a crash and to install a rollback. Nothing that differs between
+     * requests, such as a translated label, is part of it.
+     *
+     * @return array<string, mixed>
+     */
+    public function essentials(): array
+    {
+        $channels = array_map('strval', array_keys($this->channels));
+
+        return [
+            'id' => $this->id,
+            'slug' => $this->slug,
+            'store' => $this->store,
+            'file' => $this->file,
+            'channels' => array_combine($channels, $channels),
+            'verify_metadata_signature' => $this->verifiesSignatures,
+            'metadata_public_key' => $this->publicKeys,
+            'reporting' => $this->reporting,
+            'timeout' => $this->timeout,
+        ] + ($this->releaseKeys === null ? [] : ['release_public_key' => $this->releaseKeys]);
     }
 
     public function hook(string $event): string

@@ -74,6 +74,11 @@ export class ManagementApi {
     return this.call('POST', `/products/${product.uuid}/releases?channel=${channel}`, zip);
   }
 
+  /** Runs `licenzo-server release …` against this API. */
+  release(args: string[]): Promise<string> {
+    return run(binary(), ['release', ...args, '--url', this.url, '--token', this.token]);
+  }
+
   async activations(license: License): Promise<Activation[]> {
     return (await this.call<{ activations: Activation[] }>('GET', `/licenses/${license.id}`)).activations;
   }
@@ -119,7 +124,7 @@ export class Server {
   }
 }
 
-function binary(): string {
+export function binary(): string {
   const file = path.resolve(repositoryRoot, process.env.LICENZO_BIN ?? 'target/debug/licenzo-server');
   if (!existsSync(file)) throw new Error(`licenzo-server is not at ${file}; build it, or set LICENZO_BIN`);
   return file;

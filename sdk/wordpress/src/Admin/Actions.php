@@ -62,6 +62,8 @@ final class Actions
                 'reactivate' => $this->client->reactivate(),
                 'deactivate' => $this->client->deactivate(),
                 'channel' => $this->saveChannel($request->text('channel')),
+                'consent' => $this->saveConsent($request),
+                'forget' => $this->client->forget(),
                 'offline-request' => $this->client->offline()->requestActivation($request->text('license_key')),
                 'offline-refresh' => $this->client->offline()->requestRefresh(),
                 'offline-install' => $this->client->offline()->install($request->text('license_file')),
@@ -97,7 +99,7 @@ final class Actions
             'check' => $manages || current_user_can($this->product->updateCapability()),
             'dismiss' => $manages,
             'offline-request', 'offline-refresh', 'offline-install', 'offline-deactivate',
-            'reactivate' => $manages && $hasPage,
+            'consent', 'forget', 'reactivate' => $manages && $hasPage,
             'activate', 'deactivate' => $manages && $hasPage && !$this->constantKey->isDefined(),
             'channel' => $manages && $hasPage && self::mayChooseChannel($this->product),
             default => false,
@@ -110,6 +112,14 @@ final class Actions
         return $this->client->setChannel($channel)
             ? ['ok' => true, 'message' => __('Update channel saved.', 'licenzo-wp-sdk')]
             : ['ok' => false, 'message' => __('There is no such update channel.', 'licenzo-wp-sdk')];
+    }
+
+    /** @return array{ok: bool, message: string} */
+    private function saveConsent(Fields $request): array
+    {
+        $this->client->setConsent(errors: $request->flag('errors'), events: $request->flag('events'));
+
+        return ['ok' => true, 'message' => __('Your choices are saved.', 'licenzo-wp-sdk')];
     }
 
     private function resultKey(): string

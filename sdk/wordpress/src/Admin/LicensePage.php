@@ -11,6 +11,7 @@ use Licenzo\WpSdk\License\State;
 use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
 use Licenzo\WpSdk\Product\Product;
+use Licenzo\WpSdk\Reports\Consent;
 use Licenzo\WpSdk\Updates\Channels;
 use Licenzo\WpSdk\Updates\Offers;
 use Licenzo\WpSdk\Updates\Updater;
@@ -28,7 +29,8 @@ final class LicensePage
         private Channels $channels,
         private Offers $offers,
         private Updater $updater,
-        private Offline $offline
+        private Offline $offline,
+        private Consent $consent
     ) {
     }
 
@@ -48,8 +50,8 @@ final class LicensePage
         $updates = $this->updatesCard();
         $state = $this->storage->load();
 
-        return $this->licenseCard($state) . ($state->holdsSeat() ? $updates : '') . $this->keyCard($state)
-            . $this->offlineCard($state);
+        return $this->licenseCard($state) . ($state->holdsSeat() ? $updates : '') . $this->sharingCard($state)
+            . $this->keyCard($state) . $this->offlineCard($state);
     }
 
     private function licenseCard(State $state): string
@@ -183,6 +185,42 @@ final class LicensePage
         );
 
         return $this->form('channel', $fields, __('Save channel', 'licenzo-wp-sdk'));
+    }
+
+    private function sharingCard(State $state): string
+    {
+        if ($this->config->reporting === [] || !$state->holdsSeat() || $state->isOffline()) {
+            return '';
+        }
+        $choices = [
+            Consent::ERRORS => [
+                __('Send error reports', 'licenzo-wp-sdk'),
+                __('What went wrong and where in the code. This helps to stop a faulty update.', 'licenzo-wp-sdk'),
+            ],
+            Consent::EVENTS => [
+                __('Send usage data', 'licenzo-wp-sdk'),
+                __('Which of its features are used, and when.', 'licenzo-wp-sdk'),
+            ],
+        ];
+        $fields = '';
+        foreach ($this->config->reporting as $kind) {
+            $fields .= sprintf(
+                '<p><label><input name="%s" type="checkbox" value="yes"%s> <strong>%s</strong><br>%s</label></p>',
+                esc_attr($kind),
+                checked($this->consent->allows($kind), true, false),
+                ...array_map('esc_html', $choices[$kind])
+            );
+        }
+        $fields .= self::description(esc_html__(
+            'It is linked to your license. E-mail addresses, card numbers and server paths are removed first.',
+            'licenzo-wp-sdk'
+        ));
+
+        return self::card(
+            __('Share with the vendor', 'licenzo-wp-sdk'),
+            $this->form('consent', $fields, __('Save choices', 'licenzo-wp-sdk')) . '<div class="licenzo-buttons">'
+            . $this->form('forget', '', __('Stop, and erase what was sent', 'licenzo-wp-sdk')) . '</div>'
+        );
     }
 
     private function keyCard(State $state): string

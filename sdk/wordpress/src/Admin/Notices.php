@@ -10,6 +10,7 @@ use Licenzo\WpSdk\License\State;
 use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
 use Licenzo\WpSdk\Product\Product;
+use Licenzo\WpSdk\Store\Messages;
 use Licenzo\WpSdk\Updates\Updater;
 
 /**
@@ -19,14 +20,16 @@ final class Notices
 {
     private const FIRST_WARNING_DAYS = 30;
     private const LAST_WARNING_DAYS = 7;
-    private const DISMISSALS_KEPT = 10;
+    private const DISMISSALS_KEPT = 100;
+    private const MESSAGE_CLASSES = ['warning' => 'warning', 'critical' => 'error'];
 
     public function __construct(
         private Config $config,
         private Product $product,
         private Storage $storage,
         private Settings $settings,
-        private Updater $updater
+        private Updater $updater,
+        private Messages $messages
     ) {
     }
 
@@ -66,6 +69,15 @@ final class Notices
             $this->show('error', Status::explanation($state->status()), "$state->verdict-$state->validTill", $renewUrl);
         }
 
+        foreach ($state->holdsSeat() ? $this->messages->current() : [] as $message) {
+            $this->printNotice(
+                self::MESSAGE_CLASSES[$message['level']] ?? 'info',
+                $message['text'],
+                "message-{$message['id']}",
+                [Html::link($message['url'], __('Read more', 'licenzo-wp-sdk'))]
+            );
+        }
+
         if (($isOwnPage || $isListPage) && $this->updater->isEnabled() && !$this->product->isVisibleToUpdates()) {
             $this->show('warning', $this->product->type() === 'plugin'
                 ? __('Network Admin offers its updates only if it is network-activated.', 'licenzo-wp-sdk')
@@ -99,19 +111,22 @@ final class Notices
     /** @param string $id Empty for a notice that stays until its cause is gone. */
     private function show(string $level, string $text, string $id = '', string $renewUrl = ''): void
     {
+        $pageUrl = $this->settings->isCurrentPage() ? '' : $this->settings->url();
+        $links = [Html::renewLink($renewUrl), Html::link($pageUrl, __('Manage license', 'licenzo-wp-sdk'))];
+        $this->printNotice($level, $text, $id, $links);
+    }
+
+    /** @param list<string> $links HTML. */
+    private function printNotice(string $level, string $text, string $id, array $links): void
+    {
         if (in_array(sanitize_key($id), self::dismissed($this->config), true)) {
             return;
         }
-        $pageUrl = $this->settings->isCurrentPage() ? '' : $this->settings->url();
         $dismissUrl = $id === '' ? '' : Actions::url($this->config, 'dismiss', ['notice' => $id]);
-        $links = [
-            Html::renewLink($renewUrl),
-            Html::link($pageUrl, __('Manage license', 'licenzo-wp-sdk')),
-            Html::link($dismissUrl, __('Dismiss', 'licenzo-wp-sdk')),
-        ];
+        $links[] = Html::link($dismissUrl, __('Dismiss', 'licenzo-wp-sdk'));
         $name = '<strong>' . esc_html($this->config->name) . ':</strong> ';
 
-        echo Html::notice($level, $name . Html::sentenceWithLinks($text, $links));
+        echo Html::notice($level, $name . nl2br(Html::sentenceWithLinks($text, $links)));
     }
 
     private function renewUrl(State $state): string

@@ -11,6 +11,8 @@ use Licenzo\WpSdk\Config;
  */
 abstract class Product
 {
+    private ?string $loadedVersion = null;
+
     public function __construct(protected Config $config)
     {
     }
@@ -39,6 +41,20 @@ abstract class Product
         $version = $this->versionIn(dirname($this->config->file));
 
         return $version !== '' ? $version : $this->config->version;
+    }
+
+    /** The version whose code this request runs. It must be asked for before an update replaces the files. */
+    public function loadedVersion(): string
+    {
+        return $this->loadedVersion ??= $this->version();
+    }
+
+    /** The start of the paths of its own files, as PHP names them in errors. */
+    public function directory(): string
+    {
+        $file = wp_normalize_path(realpath($this->config->file) ?: $this->config->file);
+
+        return $this->folder() === '' ? $file : dirname($file) . '/';
     }
 
     public function updateCapability(): string

@@ -22,22 +22,26 @@ final class Answer
         'rate_limited',
     ];
 
-    private function __construct(public bool $ok, public Fields $body)
+    private function __construct(public bool $ok, public Fields $body, public string $nonce)
     {
     }
 
-    /** Null for an error page, a fault of the store, or an envelope that contradicts its status. */
-    public static function parse(int $status, string $json): ?self
+    /**
+     * Null for an error page, a fault of the store, or an envelope that contradicts its status.
+     *
+     * @param string $nonce Of the request that it answers.
+     */
+    public static function parse(int $status, string $json, string $nonce): ?self
     {
         $body = new Fields(json_decode($json, true));
         if ($status === 200 && $body->raw('success') === true) {
-            return new self(true, $body);
+            return new self(true, $body, $nonce);
         }
         $isRefusal = $status >= 400 && $status < 500 && $status !== 429
             && $body->raw('success') === false
             && $body->text('code') !== '';
 
-        return $isRefusal ? new self(false, $body) : null;
+        return $isRefusal ? new self(false, $body, $nonce) : null;
     }
 
     public function code(): string

@@ -27,8 +27,12 @@ final class Connection
 
     private Backoff $backoff;
 
-    public function __construct(private Config $config, private Product $product, private Channels $channels)
-    {
+    public function __construct(
+        private Config $config,
+        private Product $product,
+        private Channels $channels,
+        private Messages $messages
+    ) {
         $this->backoff = new Backoff($config);
     }
 
@@ -63,6 +67,7 @@ final class Connection
             throw $outage;
         }
         $this->backoff->end();
+        $this->messages->takeFrom($route, $answer);
 
         return $answer;
     }
@@ -112,7 +117,7 @@ final class Connection
 
         $status = (int) wp_remote_retrieve_response_code($response);
         $json = (string) wp_remote_retrieve_body($response);
-        $answer = Answer::parse($status, $json)
+        $answer = Answer::parse($status, $json, $headers['X-Licenzo-Nonce'])
             ?? throw Outage::unavailable($status, (int) self::header($response, 'retry-after'));
 
         if ($this->config->verifiesSignatures) {

@@ -63,6 +63,16 @@ final class Outage extends \RuntimeException
         ));
     }
 
+    public static function notFromVendor(): self
+    {
+        return new self(__('The release was ignored: the vendor’s release key has not signed it.', 'licenzo-wp-sdk'));
+    }
+
+    public static function rollbackUnverified(): self
+    {
+        return new self(__('The instruction to roll back was ignored: it is not validly signed.', 'licenzo-wp-sdk'));
+    }
+
     public static function malformed(): self
     {
         return new self(__('The license server’s answer was ignored: it is incomplete.', 'licenzo-wp-sdk'));

@@ -4,6 +4,8 @@ declare(strict_types=1);
 
 namespace Licenzo\WpSdk\Store;
 
+use Licenzo\WpSdk\Fields;
+
 /**
  * The Ed25519 keys that the product trusts. With no usable key, nothing verifies.
  */
@@ -30,6 +32,22 @@ final class PublicKeys
     public function ids(): array
     {
         return array_map(static fn (string $key): string => substr(hash('sha256', $key), 0, 16), $this->keys);
+    }
+
+    /**
+     * @param Fields $statement `payload`, with a `signature` or a list of `signatures`.
+     * @return Fields|null The JSON in the payload, if one of these keys has signed it.
+     */
+    public function open(Fields $statement): ?Fields
+    {
+        $payload = (string) base64_decode($statement->text('payload'), true);
+        foreach ($statement->child('signatures')->all() ?: [$statement->all()] as $entry) {
+            if ($this->verify($payload, (new Fields($entry))->text('signature'))) {
+                return new Fields(json_decode($payload, true));
+            }
+        }
+
+        return null;
     }
 
     public function verify(string $message, string $encodedSignature): bool

@@ -43,7 +43,6 @@ final class Details
         }
         $offer = $this->offers->details();
         $release = $offer->release ?? new Release(new Fields(['version' => $this->product->version()]));
-        $isUpdate = $release->compareTo($this->product->version()) > 0;
 
         return (object) ([
             'name' => esc_html($release->sdk->text('name', $this->config->name)),
@@ -54,7 +53,8 @@ final class Details
             'last_updated' => esc_html($release->sdk->text('last_updated')),
             'sections' => $release->sections() ?: ['description' => self::placeholder($offer)],
             'banners' => $release->images('banners') ? $release->images('banners') + ['low' => '', 'high' => ''] : [],
-            'download_link' => $isUpdate ? $offer->package() : '',
+            // Only this link is one that the installer knows, and checks the download of.
+            'download_link' => $this->offers->known()->package(),
             // Leaves out the link to a wordpress.org page.
             'external' => true,
         ] + $release->compatibility());

@@ -38,7 +38,16 @@ final class Installer
             return $reply;
         }
 
+        // An error after this comes from the code that is being replaced.
+        $this->product->loadedVersion();
         $offer = $this->offers->known();
+        if ($offer->isRollback) {
+            // The vendor may have taken it back, and an old word must not lead a site down.
+            $offer = $this->offers->askNow();
+            if ($offer->problem !== '') {
+                return self::error('rollback_unconfirmed', $offer->problem);
+            }
+        }
         $file = is_string($reply) && $offer->package() !== '' ? $reply : $this->fetch($offer);
         if (is_wp_error($file)) {
             // The license may have been renewed, or the release withdrawn, since the last check.

@@ -12,12 +12,14 @@ final class Offer
     /**
      * @param string $obstacle Why the license does not allow installing the release.
      * @param string $problem Why the store's current word is not known.
+     * @param bool $isRollback The installed version is withdrawn, and the release may be a lower one.
      */
     public function __construct(
         public ?Release $release = null,
         public string $obstacle = '',
         public string $renewUrl = '',
-        public string $problem = ''
+        public string $problem = '',
+        public bool $isRollback = false
     ) {
     }
 
@@ -38,6 +40,12 @@ final class Offer
         /* translators: %s: a version number. */
         $available = sprintf(__('Version %s is available.', 'licenzo-wp-sdk'), $this->release->version());
 
-        return trim($available . ' ' . $this->obstacle);
+        return implode(' ', array_filter([$available, $this->reason(), $this->obstacle]));
+    }
+
+    /** Why a version is offered that may be lower; '' for an ordinary update. */
+    public function reason(): string
+    {
+        return $this->isRollback ? __('The vendor has withdrawn the installed version.', 'licenzo-wp-sdk') : '';
     }
 }

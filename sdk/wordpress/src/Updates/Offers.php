@@ -12,6 +12,7 @@ use Licenzo\WpSdk\License\Status;
 use Licenzo\WpSdk\License\Storage;
 use Licenzo\WpSdk\Product\Product;
 use Licenzo\WpSdk\Site\Environment;
+use Licenzo\WpSdk\Store\Answer;
 use Licenzo\WpSdk\Store\Connection;
 use Licenzo\WpSdk\Store\Outage;
 
@@ -99,6 +100,7 @@ final class Offers
             'current_version' => $this->product->version(),
             'channel' => $this->channels->selected(),
             'plugin' => $this->product->key(),
+            'verifies_rollbacks' => $question === self::CHECK && $this->config->publicKeys !== [],
         ], $routine);
 
         // Only validation changes the license, but this answer can show that it is time for one.
@@ -111,15 +113,28 @@ final class Offers
 
         $entry = ['checked_at' => time(), 'renew_url' => $answer->data()->url('renew_url')];
         try {
-            $entry += $answer->ok
-                ? ['sdk' => Release::fromAnswer($answer->data(), $this->config)?->sdk->all()]
-                : ['problem' => $answer->message()];
+            $entry += $answer->ok ? $this->read($answer) : ['problem' => $answer->message()];
         } catch (Outage $untrusted) {
             $entry['problem'] = $untrusted->getMessage();
         }
         set_site_transient($this->transient($question), [$this->circumstances($state) => $entry], self::KEPT_SECONDS);
 
         return new Fields($entry);
+    }
+
+    /**
+     * @return array{sdk: array<mixed>|null, rollback: bool}
+     * @throws Outage
+     */
+    private function read(Answer $answer): array
+    {
+        $release = Release::fromAnswer($answer->data(), $this->config);
+
+        return [
+            'sdk' => $release?->sdk->all(),
+            'rollback' => $release !== null
+                && Rollback::isInstructed($answer, $release, $this->product->version(), $this->config),
+        ];
     }
 
     private function present(string $question, State $state, Fields $cached, string $outage): Offer
@@ -136,8 +151,9 @@ final class Offers
 
         // WordPress installs whatever it is offered, without comparing versions.
         $release = new Release($cached->child('sdk'));
-        $isOlderOrSame = $release->compareTo($this->product->version()) <= 0;
-        if ($release->version() === '' || ($question === self::CHECK && $isOlderOrSame)) {
+        $isRollback = $question === self::CHECK && $cached->flag('rollback');
+        $isUnwanted = $release->compareTo($this->product->version()) <= 0 && !$isRollback;
+        if ($release->version() === '' || ($question === self::CHECK && $isUnwanted)) {
             return new Offer(problem: $problem);
         }
 
@@ -148,7 +164,7 @@ final class Offers
         };
         $renewUrl = $cached->url('renew_url') ?: $state->renewUrl ?: $this->config->upgradeUrl;
 
-        return new Offer($release, $obstacle, $renewUrl, $problem);
+        return new Offer($release, $obstacle, $renewUrl, $problem, $isRollback);
     }
 
     private function cached(string $question, State $state): Fields
@@ -167,7 +183,7 @@ final class Offers
             [$state->activation?->token, $state->key, $state->verdict, $state->plan, $state->validTill],
             [$state->canUpdate(), $this->channels->selected(), $this->product->version()],
             [Environment::wordPressVersion(), Environment::phpVersion()],
-            [$this->config->verifiesSignatures, $this->config->publicKeys],
+            [$this->config->verifiesSignatures, $this->config->publicKeys, $this->config->releaseKeys],
         ]));
     }
 }

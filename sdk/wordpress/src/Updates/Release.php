@@ -38,8 +38,14 @@ final class Release
         if ($release->version() === '' || $lacksChecksum) {
             throw Outage::malformed();
         }
+        $manifest = $data->child('manifest');
         if ($config->verifiesSignatures) {
-            $release->checkManifest($data->child('manifest'), $config);
+            $signed = (new PublicKeys($config->publicKeys))->open($manifest);
+            $release->checkManifest($signed ?? throw Outage::unverified(), $config);
+        }
+        if ($config->releaseKeys !== null) {
+            $signed = (new PublicKeys($config->releaseKeys))->open($manifest);
+            $release->checkManifest($signed ?? throw Outage::notFromVendor(), $config);
         }
 
         return $release;
@@ -109,19 +115,8 @@ final class Release
     }
 
     /** @throws Outage */
-    private function checkManifest(Fields $manifest, Config $config): void
+    private function checkManifest(Fields $signed, Config $config): void
     {
-        $payload = (string) base64_decode($manifest->text('payload'), true);
-        $keys = new PublicKeys($config->publicKeys);
-        $valid = array_filter(
-            $manifest->child('signatures')->all(),
-            static fn (mixed $entry): bool => $keys->verify($payload, (new Fields($entry))->text('signature'))
-        );
-        if ($valid === []) {
-            throw Outage::unverified();
-        }
-
-        $signed = new Fields(json_decode($payload, true));
         $expected = [
             'type' => self::MANIFEST_TYPE,
             'product' => $config->id,

@@ -37,6 +37,10 @@ final class UpdateList
         add_filter("site_transient_$transient", [$this, 'onRead'], self::PRIORITY);
         add_filter("auto_update_{$this->product->type()}", [$this, 'holdBackAutoUpdate'], self::PRIORITY, 2);
 
+        add_action("in_{$this->product->type()}_update_message-{$this->product->key()}", function (): void {
+            echo rtrim(' ' . esc_html($this->offers->known()->reason()));
+        }, 9);
+
         // "Check again" on Dashboard > Updates.
         add_action('load-update-core.php', function (): void {
             if (isset($_GET['force-check']) && current_user_can($this->product->updateCapability())) {
@@ -55,6 +59,11 @@ final class UpdateList
         $offer = $this->isDeactivated ? null : $this->offers->recent();
 
         // A link must not stay in the list where the SDK will not be loaded to check the download.
+        if ($offer?->release !== null && $this->config->releaseKeys !== null) {
+            // Recovery mode is such a place. Elsewhere the link comes back as the list is read.
+            $offer->release = new Release(new Fields(['package' => ''] + $offer->release->sdk->all()));
+        }
+
         return $this->withOffer($list, $this->product->isVisibleToUpdates() ? $offer : null);
     }
 
@@ -109,7 +118,9 @@ final class UpdateList
             'url' => $release->sdk->url('homepage'),
             'icons' => $release->images('icons'),
             'banners' => $release->images('banners'),
-            'upgrade_notice' => trim($offer->obstacle . ' ' . wp_strip_all_tags($release->sdk->text('upgrade_notice'))),
+            'upgrade_notice' => trim(
+                "$offer->obstacle " . ($offer->reason() ?: wp_strip_all_tags($release->sdk->text('upgrade_notice')))
+            ),
         ]);
     }
 }

@@ -39,8 +39,10 @@ final class Updater
     /** @internal */
     public function register(): void
     {
-        $this->booted = true;
-        $this->addHooksOnceReady();
+        if (!$this->booted) {
+            $this->booted = true;
+            $this->addHooksOnceReady();
+        }
     }
 
     /** enable() and boot() may come in either order. */

@@ -12,7 +12,9 @@ add_filter('pre_http_request', static function (mixed $reply, array $arguments, 
         return $reply;
     }
     // From 6.6 WordPress undoes a background update unless its own front page still loads.
-    if ($host === $_SERVER['HTTP_HOST'] && str_contains($url, 'wp_scrape_key=')) {
+    $isOwnCall = str_contains($url, 'wp_scrape_key=')
+        || (defined('TEST_REACHES_CRON') && str_contains($url, 'wp-cron'));
+    if ($host === $_SERVER['HTTP_HOST'] && $isOwnCall) {
         $loopback = str_replace("//$host", '//127.0.0.1:' . constant('TEST_WEB_PORT'), $url);
 
         return wp_remote_get($loopback, ['headers' => ['Host' => $host], 'redirection' => 0] + $arguments);
