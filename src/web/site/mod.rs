@@ -8,8 +8,8 @@ mod downloads;
 mod features;
 mod license;
 pub mod offline;
-mod stream;
 mod reports;
+mod stream;
 mod updates;
 
 use actix_web::http::{Method, StatusCode};

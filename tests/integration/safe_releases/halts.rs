@@ -145,6 +145,8 @@ fn licenses_that_cost_nothing_and_lesser_errors_do_not_count() {
 #[test]
 fn a_release_that_crashes_no_more_than_the_one_before_is_left_alone() {
     let (mut shop, path) = open();
+    // 1.0 has nothing before it to be compared with, and would be halted itself.
+    shop.api.patch(&shop.product.path("/halt-policy"), json!({"enabled": false})).ok();
     for number in 0..20 {
         let site = customer(&shop, &format!("site{number}"), "1.0", json!({}));
         for version in ["1.0", "2.0"] {
@@ -152,10 +154,6 @@ fn a_release_that_crashes_no_more_than_the_one_before_is_left_alone() {
             if number % 2 == 0 {
                 report(&site, "errors", json!([fatal(version)]));
             }
-        }
-        // 1.0 itself has nothing to be compared with, and would be halted.
-        if number == 0 {
-            shop.api.patch(&shop.product.path("/halt-policy"), json!({"enabled": false})).ok();
         }
     }
     shop.restart();

@@ -7,6 +7,7 @@ import { type Interference, type Reply, routeOf } from './relay.ts';
 export interface UpdateData {
   sdk: Record<string, unknown>;
   manifest?: { payload: string; signatures: { signature: string }[] };
+  rollback?: UpdateData['manifest'];
 }
 
 export function sha256(bytes: Uint8Array): string {
