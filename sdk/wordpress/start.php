@@ -60,7 +60,12 @@ if (is_callable(['Licenzo_SDK_Registry', 'register'])) {
 
 // Here rather than in boot(), which a broken release may never reach. The winning copy does the work.
 register_shutdown_function(static function (): void {
-    if (error_get_last() !== null && class_exists(Licenzo\WpSdk\Recovery\Fatals::class)) {
+    $error = error_get_last();
+    // Or there would be no room to load the class.
+    if (strpos($error['message'] ?? '', 'Allowed memory size') === 0 && function_exists('ini_set')) {
+        ini_set('memory_limit', (string) (memory_get_usage(true) + 4 * 1024 * 1024));
+    }
+    if ($error !== null && class_exists(Licenzo\WpSdk\Recovery\Fatals::class)) {
         Licenzo\WpSdk\Recovery\Fatals::onShutdown();
     }
 });

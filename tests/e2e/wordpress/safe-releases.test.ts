@@ -66,12 +66,15 @@ async function breakInPlace(example: Example, code: string): Promise<void> {
   await site.write(inFolder(`plugins/${example.folder}`, await brokenFiles(example, '1.0.0', code)));
 }
 
-/** Takes the fatal errors from the log. Nothing else may be there but the SDK's word of a rescue. */
-async function takeFatals(): Promise<string> {
-  const log = await site.takePhpErrors();
-  assert.doesNotMatch(log.replace(/^.*(PHP (Fatal|Parse) error|was withdrawn\.).*$/gm, ''), /^\[/m);
-  return log;
+/** Nothing may be in the log but fatal errors, and the notices of WordPress's own handler for them. */
+function assertOnlyFatals(log: string): void {
+  const expected = /^.*(PHP (Fatal|Parse) error|Conditional query tags|class-wp-recovery-mode|was withdrawn\.).*$/gm;
+  assert.doesNotMatch(log.replace(expected, ''), /^\[/m);
 }
+
+const takeFatals = async () => {
+  assertOnlyFatals(await site.takePhpErrors());
+};
 
 /** A request for wp-cron.php that many minutes from now, which may well die. */
 const cron = (minutes: number) =>
@@ -252,7 +255,9 @@ describe('a rollback', () => {
       await takeFatals();
 
       await rollBack(broken);
-      assert.match(String(await cron(6)), /1\.1\.0 crashed and was withdrawn\. It was replaced with 1\.0\.0/);
+      const log = String(await cron(6));
+      assertOnlyFatals(log);
+      assert.match(log, /1\.1\.0 crashed and was withdrawn\. It was replaced with 1\.0\.0/);
       assert.equal(await example.installedVersion(), '1.0.0');
       assert.equal(await example.call('status()'), 'active');
       await site.page('/');
@@ -356,7 +361,9 @@ describe('a site that pins the release key', async () => {
     await recheck(example);
     await publishSigned(example, '1.1.0');
     const details = `plugins_api('plugin_information', ['slug' => '${example.slug}'])`;
-    assert.deepEqual(await site.php(`return [${details}->version, ${details}->download_link];`), ['1.1.0', '']);
+    const shown = await site.php(`require_once ABSPATH . 'wp-admin/includes/plugin-install.php';
+      return [${details}->version, ${details}->download_link];`);
+    assert.deepEqual(shown, ['1.1.0', '']);
     await recheck(example);
     assert.ok((await example.update())?.package);
     const stored = `get_option('_site_transient_update_plugins')->response['${example.key}']->package`;
