@@ -13,8 +13,8 @@ use crate::platform::clock::{HOUR, MINUTE};
 use crate::platform::error::Result;
 use crate::platform::jobs::{self, Recurring};
 use crate::platform::{Actor, Platform};
-use crate::transfer::imports::work::Worker;
 use crate::releases::lifecycle;
+use crate::transfer::imports::work::Worker;
 use crate::web::{Store, admin};
 
 const TICK: Duration = Duration::from_secs(1);

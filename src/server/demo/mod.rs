@@ -1,8 +1,8 @@
 //! An example store, made through the same use cases as a real one.
 
 mod features;
-mod moving_in;
 mod insights;
+mod moving_in;
 
 use std::io::{Cursor, Write};
 
