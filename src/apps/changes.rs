@@ -50,18 +50,21 @@ impl Feed {
         Ok(Self { audit, ledger, revisions: queries::revisions(tx.conn)? })
     }
 
-    /// After an error, or once `everything` has changed, the feed must be opened anew.
+    /// After an error, the feed must be opened anew.
     pub fn read(&mut self, tx: &mut Tx) -> Result<Changes> {
         let audited = self.audit.follow(tx.now, |ids| queries::audited(tx.conn, ids))?;
         let metered = self.ledger.follow(tx.now, |ids| queries::metered(tx.conn, ids))?;
         let Some((audited, metered)) = audited.zip(metered) else {
+            *self = Self::open(tx)?;
             return Ok(Changes { everything: true, ..Changes::default() });
         };
         let of = |kind| -> Vec<i64> {
             let own = audited.iter().filter(|(subject, _)| *subject == Some(kind));
             own.map(|(_, id)| *id).collect::<HashSet<_>>().into_iter().collect()
         };
-        let mut changes = Changes::default();
+        // An import has one entry for all its licenses.
+        let everything = !of(Subject::Import).is_empty();
+        let mut changes = Changes { everything, ..Changes::default() };
         for (product, revision) in queries::revisions(tx.conn)? {
             if self.revisions.insert(product, revision) != Some(revision) {
                 changes.products.insert(product);

@@ -87,7 +87,7 @@ impl Watchers {
                 return Ok(Changes { everything: true, ..Changes::default() });
             };
             let changes = following.read(tx)?;
-            *feed = (!changes.everything).then_some(following);
+            *feed = Some(following);
             Ok(changes)
         });
         let now = platform.clock.now();

@@ -21,10 +21,11 @@ export interface CheckoutRequest {
 export interface Checkout {
   id: string;
   status: 'pending' | 'completed' | 'failed';
-  /** Where the buyer pays. */
-  url: string | null;
+  /** Where to send the buyer: to pay, or to be told to confirm their address. */
+  url: string;
   /** Why it failed. */
   reason: string | null;
+  /** Once it is completed. `expiresAt` is the last valid day. */
   license: { key: string; product: string; plan: string; expiresAt: string | null; credential: string } | null;
 }
 
@@ -36,14 +37,14 @@ export interface WaitOptions {
 
 function read(data: Json): Checkout {
   ensure(typeof data.id === 'string', 'The answer holds no checkout.', 'unexpected_answer');
-  return { url: null, reason: null, ...data, license: data.license ? camelCased(data.license) : null } as Checkout;
+  return { reason: null, ...data, license: data.license ? camelCased(data.license) : null } as Checkout;
 }
 
 export async function start(http: Http, api: string, request: CheckoutRequest): Promise<Checkout> {
   const { plan, email, trial, successUrl: success_url, cancelUrl: cancel_url, licenseKey: license_key } = request;
   const body = JSON.stringify({ plan, email, trial, success_url, cancel_url, license_key });
   const send = () => http.send(`${api}/checkouts`, { method: 'POST', headers: JSON_BODY, body });
-  // A request that was lost on its way back may have issued a license already.
+  // A request that was lost on its way back may have sent the buyer an e-mail already.
   return read(dataOf(await http.retrying(send, undefined, ({ status }) => status === 429)));
 }
 

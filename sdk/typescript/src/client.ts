@@ -102,7 +102,7 @@ export abstract class Client extends Reporter {
     return this.#draw('return', feature, options);
   }
 
-  /** Starts a purchase. Send the buyer to its `url`, if it has one. */
+  /** Starts a purchase. Send the buyer to its `url`. */
   startCheckout(request: checkouts.CheckoutRequest): Promise<checkouts.Checkout> {
     return checkouts.start(this.http, this.api, request);
   }

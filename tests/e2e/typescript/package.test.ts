@@ -19,7 +19,7 @@ const npm = (...args: string[]) =>
   run(findProgram('npm'), [...args, '--offline', '--ignore-scripts', '--no-audit', `--cache=${world.folder}/cache`]);
 const node = (...args: string[]) => run(process.execPath, args);
 const bundle = (entry: string) =>
-  run(path.join(SDK, 'node_modules/.bin/esbuild'), [within(entry), '--bundle', '--format=esm']);
+  run(path.join(SDK, 'node_modules/.bin/esbuild'), [within(entry), '--bundle', '--format=iife']);
 
 await cp(path.join(import.meta.dirname, 'project'), project, { recursive: true });
 const tarball = (await npm('pack', SDK, `--pack-destination=${world.folder}`)).trim();

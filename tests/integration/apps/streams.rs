@@ -5,6 +5,9 @@ use reqwest::blocking::Response;
 
 use super::*;
 
+/// A node's first looks for changes wake streams whatever has happened, and would hide a miss.
+const PAST_THE_FIRST_LOOKS: Duration = Duration::from_millis(800);
+
 struct Stream {
     lines: Lines<BufReader<Response>>,
     /// Of the last event.
@@ -100,6 +103,17 @@ fn a_first_purchase_and_a_transfer_reach_everyone_concerned() {
 }
 
 #[test]
+fn an_imported_license_is_pushed() {
+    let shop = shop_with(&[]);
+    let mut stream = Stream::of(&Page::of(&shop, json!({"email": "moved@example.com"})));
+    std::thread::sleep(PAST_THE_FIRST_LOOKS);
+    let import =
+        shop.api.request(Method::POST, &format!("/licenses/import?plan={}", shop.plan.uuid));
+    assert_eq!(send(import.body("key,email\nOLD-KEY-0001,moved@example.com\n"))["created"], 1);
+    assert_eq!(stream.next()["product"]["allowed"], true);
+}
+
+#[test]
 fn a_bundle_that_changes_hands_takes_its_members_along() {
     let shop = shop_with(&[]);
     let suite = shop.api.plan(&shop.api.product(json!({"slug": "suite"})), json!({}));
@@ -108,8 +122,7 @@ fn a_bundle_that_changes_hands_takes_its_members_along() {
     let mut stream = Stream::of(&Page::of(&shop, json!({"email": "agency@example.com"})));
     entitle(&shop, "pdf", json!({}));
     assert_eq!(stream.next()["product"]["source"], "bundle");
-    // Past the second look, which goes over the latest entries again.
-    std::thread::sleep(Duration::from_millis(600));
+    std::thread::sleep(PAST_THE_FIRST_LOOKS);
     shop.api.patch(&sold.path(""), json!({"email": "client@example.com"})).ok();
     assert_eq!(stream.next()["product"]["allowed"], false);
 }

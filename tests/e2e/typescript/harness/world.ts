@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { after, afterEach, mock } from 'node:test';
@@ -18,7 +18,7 @@ import { BackendClient } from '../../../../sdk/typescript/src/server.ts';
 import { repositoryRoot } from '../../support/processes.ts';
 import { type License, type Plan, type Product, Server } from '../../support/server.ts';
 import { answer } from '../../wordpress/harness/interference.ts';
-import { Relay } from '../../wordpress/harness/relay.ts';
+import { type Interference, Relay } from '../../wordpress/harness/relay.ts';
 
 export const SDK = path.join(repositoryRoot, 'sdk/typescript');
 export const SLUG = 'sketchpad';
@@ -115,15 +115,19 @@ export class World {
     return this.own(new CustomerClient({ url: this.server.url, getToken, retries: 0, ...options }));
   }
 
-  /** Has the relay serve a page with one module, on an origin that the store allows. */
+  /** Has the relay serve a page on an origin that the store allows. Its script is given `CustomerClient`. */
   async servePage(html: string, script: string): Promise<void> {
     await this.server.api.call('PUT', '/allowed-origins', { origins: [this.relay.url] });
-    const page = answer(
-      200,
-      `<!doctype html><link rel="icon" href="data:,">${html}<script type="module" src="/main.js"></script>`,
-    );
-    const module = answer(200, script, { 'content-type': 'text/javascript; charset=utf-8' });
-    this.relay.interference = (call, forward) => (call.path === '/main.js' ? module : page)(call, forward);
+    const asScript = { 'content-type': 'text/javascript; charset=utf-8' };
+    const files: Record<string, Interference> = {
+      '/': answer(
+        200,
+        `<!doctype html><link rel="icon" href="data:,">${html}<script type="module" src="/main.js"></script>`,
+      ),
+      '/main.js': answer(200, `import { CustomerClient } from '/licenzo.js';\n${script}`, asScript),
+      '/licenzo.js': answer(200, await readFile(path.join(SDK, 'dist/licenzo.min.js'), 'utf8'), asScript),
+    };
+    this.relay.interference = (call, forward) => (files[call.path] ?? forward)(call, forward);
   }
 
   /** Stops it when the test ends. */
