@@ -9,7 +9,6 @@ use crate::entitlements::access::Who;
 use crate::entitlements::draws::{self, Draw, Drawn, Verb};
 use crate::entitlements::features;
 use crate::entitlements::pools::Party;
-use crate::licensing::customers::Customer;
 use crate::platform::clock::Timestamp;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::secrets::{Purpose, Secrets};
@@ -70,6 +69,10 @@ pub fn mint(tx: &mut Tx, new: NewCustomerToken) -> Result<CustomerToken> {
     Ok(CustomerToken { token, expires_at })
 }
 
+pub fn no_customer() -> Error {
+    Error::new(Code::NotEntitled, "This person is not a customer yet.")
+}
+
 impl Bearer {
     /// Whom a token of ours was made for; it may have expired since.
     pub fn of(secrets: &Secrets, token: &str) -> Option<Self> {
@@ -77,17 +80,12 @@ impl Bearer {
         serde_json::from_slice(&secrets.open(Purpose::CustomerToken, &sealed).ok()?).ok()
     }
 
-    pub fn customer(&self, tx: &mut Tx) -> Result<Customer> {
-        let unknown = || Error::new(Code::NotEntitled, "This person is not a customer yet.");
-        self.who.find(tx)?.ok_or_else(unknown)
-    }
-
     pub fn draw(&self, tx: &mut Tx, (verb, key): (Verb, &str), draw: Draw) -> Result<Drawn> {
         if self.read_only {
             return Err(Error::new(Code::Forbidden, "This customer token is read-only."));
         }
         let feature = features::find(tx, self.product_id, key)?;
-        let customer = self.customer(tx)?.id;
+        let customer = self.who.find(tx)?.ok_or_else(no_customer)?.id;
         draws::from_licenses_of(tx, (customer, Party::Customer), (verb, feature), draw)
     }
 }

@@ -25,6 +25,10 @@ impl Reporter {
         }
     }
 
+    pub fn pages(product_id: i64, customer_id: i64) -> Self {
+        Self { product_id, customer_id, activation_id: None, version: None }
+    }
+
     /// The id of its row, which is made if need be, and is the caller's until the commit.
     pub(super) fn enrol(&self, tx: &mut Tx) -> Result<i64> {
         lock_customer(tx, self.customer_id)?;

@@ -102,12 +102,12 @@ const ROUTES: &[Route] = &[
         handle: reports::forget,
         poll: false,
         summary: "Erase the errors and events that the site has sent",
-        describe: |route| by_token(route).answers::<answer::Done>(StatusCode::OK),
+        describe: |route| by_either_token(route).answers::<answer::Done>(StatusCode::OK),
     },
 ];
 
 fn batch(operation: Operation) -> Operation {
-    by_token(operation).carrying::<Receipt>().answers::<Envelope<Receipt>>(StatusCode::OK)
+    by_either_token(operation).carrying::<Receipt>().answers::<Envelope<Receipt>>(StatusCode::OK)
 }
 
 const fn draw_route(
@@ -141,6 +141,12 @@ fn by_token(operation: Operation) -> Operation {
         .header("X-Licenzo-Channel", false, "The release channel; stable by default.")
         .header("X-Licenzo-Timestamp", false, "Unix seconds, in a signed request.")
         .header("X-Licenzo-Signature", false, "`v1=` and the base64 HMAC-SHA256 of the request.")
+}
+
+fn by_either_token(operation: Operation) -> Operation {
+    let other =
+        "A page sends `Authorization: Bearer` and a customer token in place of the headers.";
+    by_token(operation).with("description", other.into())
 }
 
 pub fn operations() -> Vec<Operation> {

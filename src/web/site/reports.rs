@@ -8,7 +8,9 @@ use utoipa::ToSchema;
 
 use super::answer::Answer;
 use super::call::Call;
+use super::customer;
 use super::features::in_protocol;
+use crate::apps::tokens;
 use crate::catalog::listing::Listing;
 use crate::insights::error_report::{self, NewError};
 use crate::insights::events::{self, NewEvent};
@@ -66,15 +68,28 @@ pub fn events(store: &Store, call: &Call) -> Result<Answer> {
 }
 
 pub fn forget(store: &Store, call: &Call) -> Result<Answer> {
-    let (listing, who) = reporter(store, call)?;
-    store.platform.write(&Actor::System, |tx| retention::forget(tx, &who))?;
+    let (listing, who) = caller(store, call)?;
+    if let Some(who) = who {
+        store.platform.write(&Actor::System, |tx| retention::forget(tx, &who))?;
+    }
     Answer::done(&listing, "Reports and events erased")
 }
 
-/// Its license may have lapsed: the site runs the product all the same.
 fn reporter(store: &Store, call: &Call) -> Result<(Arc<Listing>, Reporter)> {
+    let (listing, who) = caller(store, call)?;
+    Ok((listing, who.ok_or_else(tokens::no_customer)?))
+}
+
+/// Its license may have lapsed: it runs the product all the same. `None` is the page of someone
+/// who is not a customer yet.
+fn caller(store: &Store, call: &Call) -> Result<(Arc<Listing>, Option<Reporter>)> {
+    if call.customer_token().is_some() {
+        let (bearer, listing) = customer::admit(store, call)?;
+        let known = store.platform.read(|tx| bearer.who.find(tx))?;
+        return Ok((listing, known.map(|known| Reporter::pages(bearer.product_id, known.id))));
+    }
     let site = store.platform.read(|tx| call.admit(store, tx))?;
-    Ok((Arc::clone(&site.listing), Reporter::site(site)))
+    Ok((Arc::clone(&site.listing), Some(Reporter::site(site))))
 }
 
 fn batch<'a, B: Deserialize<'a>>(call: &'a Call) -> Result<B> {

@@ -67,3 +67,21 @@ test('a grant unlocks the feature without a reload or a poll, and no secret reac
   assert.ok(received.includes('lzc_') && !received.includes(api.token) && !received.includes(sale.key));
   await page.close();
 });
+
+test('a hidden tab gives up its stream, and catches up when it is shown', async () => {
+  await api.call('PUT', '/allowed-origins', { origins: [origin] });
+  const page = await browser.newPage();
+  const stream = /\/customer\/stream$/;
+  // Headless Chromium shows every tab.
+  const setHidden = (hidden: boolean) =>
+    page.evaluate(`Object.defineProperty(document, 'hidden', { value: ${String(hidden)}, configurable: true });
+      document.dispatchEvent(new Event('visibilitychange'))`);
+  await Promise.all([page.waitForResponse(stream), page.goto(origin)]);
+  await Promise.all([page.waitForEvent('requestfailed', (request) => stream.test(request.url())), setHidden(true)]);
+  await Promise.all([
+    page.waitForResponse(/\/customer\/entitlements$/),
+    page.waitForResponse(stream),
+    setHidden(false),
+  ]);
+  await page.close();
+});

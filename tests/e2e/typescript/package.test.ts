@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { cp, mkdir, readdir, readFile, symlink, writeFile } from 'node:fs/promises';
 import path from 'node:path';
-import { test } from 'node:test';
+import { after, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { launchBrowser } from '../support/browser.ts';
 import { findProgram, run } from '../support/processes.ts';
@@ -30,6 +30,9 @@ await mkdir(within('node_modules/@types'));
 for (const name of ['react', 'react-dom', '@types/react']) {
   await symlink(path.join(SDK, 'node_modules', name), within('node_modules', name));
 }
+
+const browser = await launchBrowser();
+after(() => browser.close());
 
 test('it brings no other package, and its browser entry is under 10 KB gzipped', async () => {
   assert.deepEqual(dependencies, ['@licenzo']);
@@ -66,15 +69,24 @@ test('a desktop app activates, ends by itself, and finds its license at the next
   assert.equal(await node(within('backend.cjs')), '8\n');
 });
 
-test('React renders on a server without access or calls, then hydrates and follows a grant', async (t) => {
+test('a device works in a web view too, on localStorage', async () => {
+  const { credential } = await world.sell();
+  await world.servePage(`<script>credential = '${credential}'</script>`, await bundle('shell.js'));
+  const page = await browser.newPage();
+  await page.goto(world.relay.url);
+  await page.getByText('not_activated, 9 left').waitFor();
+  await page.reload();
+  await page.getByText('active, 8 left').waitFor();
+  await page.close();
+});
+
+test('React renders on a server without access or calls, then hydrates and follows a grant', async () => {
   const sale = await world.sell();
   const { token } = await world.backend.createCustomerToken({ email: sale.email });
   const settings = JSON.stringify({ url, token, publicKeys: world.store.publicKeys });
   const html = await node(within('render.js'), settings);
   assert.match(html, /sync is off.*pdf is off.*Loading/);
 
-  const browser = await launchBrowser();
-  t.after(() => browser.close());
   const page = await browser.newPage();
   const problems: string[] = [];
   page.on('pageerror', (error) => problems.push(error.message));

@@ -104,6 +104,30 @@ fn a_page_shares_neither_units_nor_idempotency_keys_with_the_back_end() {
 }
 
 #[test]
+fn a_page_reports_as_its_customer_and_erases_only_what_pages_sent() {
+    let shop = Shop::open();
+    let batch = |name| json!({"events": [{"id": "event-0001", "name": name}]});
+    let stored = || {
+        let events = shop.api.list(&shop.product.path("/insights/events"));
+        events.iter().map(|event| event["name"].clone()).collect::<Vec<_>>()
+    };
+    let page = Page::of(&shop, json!({}));
+    let site = shop.activated("https://shop.example");
+    // A host may add credentials of its own to a site's requests.
+    let of_site = site.call("/events").json(batch("site"));
+    of_site.plain_header("Authorization", "Bearer of-a-proxy").send().ok();
+    page.post("/events", batch("page")).ok();
+    assert_eq!(page.post("/errors", json!({"errors": [{"message": "No"}]}))["data"]["accepted"], 1);
+
+    let stranger = Page::of(&shop, json!({"email": "stranger@example.com"}));
+    stranger.post("/events", batch("stranger")).refused(403, "not_entitled");
+    stranger.post("/forget", json!({})).ok();
+    assert_eq!(stored(), ["page", "site"]);
+    page.post("/forget", json!({})).ok();
+    assert_eq!(stored(), ["site"]);
+}
+
+#[test]
 fn a_read_only_token_spends_nothing() {
     let shop = shop_with(&[]);
     let page = Page::of(&shop, json!({"read_only": true}));

@@ -25,7 +25,7 @@ export function scrubText(text: string): string {
         passesLuhn(digits) ? '[card]' : digits,
       )
       .replace(
-        /(^|[^\w/]|file:\/\/\/?)(\/home|\/Users|[a-z]:[\\/]+Users)[\\/]+([^\\/\n'"]+(?=[\\/])|[^\\/\s'"]+)/gi,
+        /(^|[^\w/]|file:\/\/\/?)(\/home|\/Users|[A-Za-z]:[\\/]+[Uu]sers)[\\/]+([^\\/\n'"]+(?=[\\/])|[^\\/\s'"]+)/g,
         '$1~',
       )
       .slice(0, MAX_TEXT)
