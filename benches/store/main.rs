@@ -6,6 +6,7 @@ mod admin;
 mod baseline;
 mod disturbed;
 mod entitlements;
+mod import;
 mod load;
 mod polls;
 mod process;
@@ -33,6 +34,8 @@ enum Part {
     /// Memory of idle event streams, and the time that a change takes to reach them
     Streams,
     Admin,
+    /// Importing and exporting as many rows as each size, in stores of their own
+    Import,
 }
 
 #[derive(Parser)]
@@ -70,6 +73,14 @@ fn main() {
     let options = Options::parse();
     if let Some(bytes) = options.baseline {
         return baseline::serve(bytes);
+    }
+    if options.database_url.is_none()
+        && (options.only.is_empty() || options.only.contains(&Part::Import))
+    {
+        import::measure(&options.sizes);
+        if options.only == [Part::Import] {
+            return;
+        }
     }
     let scratch = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let folder = options.keep.as_deref().unwrap_or(scratch.path());

@@ -23,7 +23,12 @@ impl Guesses {
 
     /// Counts a failure, and returns what to answer: `refusal`, until there are too many.
     pub fn failed(&self, address: IpAddr, now: Timestamp, refusal: Error) -> Error {
-        self.0.spend(subscriber(address), now).err().unwrap_or(refusal)
+        self.count(address, now).err().unwrap_or(refusal)
+    }
+
+    /// Counts a failure that the caller answers in its own way, until there are too many.
+    pub fn count(&self, address: IpAddr, now: Timestamp) -> Result<()> {
+        self.0.spend(subscriber(address), now)
     }
 }
 

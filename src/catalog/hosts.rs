@@ -35,6 +35,13 @@ text_enum! {
     }
 }
 
+impl Environment {
+    /// From WordPress's word for it.
+    pub fn named(name: &str) -> Option<Self> {
+        if name == "development" { Some(Self::Local) } else { name.parse().ok() }
+    }
+}
+
 /// `host` is in lower-case ASCII, without a port.
 pub fn classify(host: &str, local_patterns: &[String]) -> Environment {
     if local_patterns.iter().any(|pattern| matches(pattern, host)) {

@@ -1,11 +1,14 @@
 //! Products and their settings.
 
+use std::collections::BTreeMap;
+
 use diesel::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use super::clients::Clients;
 use super::{hosts, queries, signing};
 use crate::accounts::audit::{self, Subject};
 use crate::platform::clock::Timestamp;
@@ -62,6 +65,9 @@ pub struct Settings {
     pub free_activation_limit: i32,
     #[schema(value_type = Vec<String>)]
     pub local_hosts: Json<Vec<String>>,
+    #[serde(flatten)]
+    #[diesel(embed)]
+    pub clients: Clients,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -98,6 +104,16 @@ pub struct ProductChanges {
     pub free_activation_limit: Option<i32>,
     /// Hosts that are local: `name`, `*.suffix`, an IP address or a range.
     pub local_hosts: Option<Vec<String>>,
+    /// Its id in the vendor's EDD store. It turns on EDD's protocol, and null turns that off.
+    #[serde(deserialize_with = "input::nullable")]
+    pub edd_item_id: Option<Option<i64>>,
+    /// The `price_id` that EDD's clients are told, by a plan's uuid.
+    pub edd_price_ids: Option<BTreeMap<String, i32>>,
+    /// Whether Plugin Update Checker is served.
+    pub puc_enabled: Option<bool>,
+    /// Such as `acme/invoice-builder`. It turns on Composer, and null turns that off.
+    #[serde(deserialize_with = "input::nullable")]
+    pub composer_name: Option<Option<String>>,
 }
 
 impl Settings {
@@ -136,6 +152,7 @@ pub fn create(tx: &mut Tx, new: NewProduct) -> Result<Product> {
         free_staging: false,
         free_activation_limit: 5,
         local_hosts: Json::new(hosts::DEFAULT_LOCAL.map(String::from).to_vec())?,
+        clients: Clients::none()?,
     };
     settings.apply(ProductChanges {
         homepage_url: Some(new.homepage_url),
@@ -165,6 +182,7 @@ pub fn create(tx: &mut Tx, new: NewProduct) -> Result<Product> {
 pub fn update(tx: &mut Tx, id: i64, changes: ProductChanges) -> Result<Product> {
     let mut product = edit(tx, id)?;
     let before = product.settings.clone();
+    product.settings.clients.apply(tx, id, &changes)?;
     product.settings.apply(changes)?;
     queries::update_product(tx.conn, id, &product.settings)?;
     let subject = (Subject::Product, id);

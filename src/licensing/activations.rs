@@ -74,6 +74,13 @@ pub struct Report {
     pub channel: Option<String>,
 }
 
+impl Report {
+    /// A report is for the vendor's eyes only, so odd text is tidied rather than refused.
+    pub fn tidy(text: Option<&str>) -> Option<String> {
+        text.map(|text| text.trim().chars().filter(|c| !c.is_control()).take(64).collect())
+    }
+}
+
 /// A site asking for a seat.
 pub struct Applicant {
     pub site: Site,

@@ -30,6 +30,7 @@ use crate::platform::{Actor, Platform, Tx};
 /// A site that reports nothing new has its last contact recorded this often at most.
 const CONTACT_INTERVAL: i64 = MINUTE;
 const MAX_DOWNLOADING_SITES: usize = 200_000;
+const MAX_KEYED_CALLERS: usize = 200_000;
 const MAX_CALLING_SITES: usize = 1_750_000;
 
 pub struct Gate {
@@ -41,6 +42,8 @@ pub struct Gate {
     requests: Throttle<u32>,
     /// Apart from `requests`, or whoever saw a download link could use up the site's allowance.
     downloads: Throttle<i64>,
+    /// Of clients that have only a key: by license, and by activation if they have one.
+    pub(super) keyed_requests: Throttle<(i64, Option<i64>)>,
 }
 
 /// What a site presents after activation.
@@ -103,6 +106,11 @@ impl Gate {
                 "downloads by this site",
                 limits.max_site_requests,
                 MAX_DOWNLOADING_SITES,
+            ),
+            keyed_requests: Throttle::new(
+                "requests with this key",
+                limits.max_site_requests,
+                MAX_KEYED_CALLERS,
             ),
             requests: Throttle::new(
                 "requests from this site",

@@ -8,6 +8,7 @@ pub mod contacts;
 pub mod credentials;
 pub mod customers;
 pub mod gate;
+pub mod keyed;
 pub mod keys;
 pub mod leases;
 pub mod licenses;

@@ -24,6 +24,7 @@ text_enum! {
         DownloadToken = "download-token",
         FileLink = "file-link",
         Import = "import",
+        KeyedDownload = "keyed-download",
         Nonce = "nonce",
         CustomerToken = "customer-token",
         ApiToken = "api-token",

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use super::queries;
 use super::records::{self, Package, Release, ReleaseStatus};
 use crate::catalog::plans;
-use crate::licensing::gate::Admitted;
+use crate::licensing::standing::Standing;
 use crate::platform::clock::{Day, MINUTE, Timestamp};
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::secrets::{Purpose, Secrets, same};
@@ -18,11 +18,10 @@ pub const LINK_LIFETIME: i64 = 10 * MINUTE;
 /// The package that a download link names, if the site may have it now.
 pub fn authorise(
     tx: &mut Tx,
-    site: &Admitted,
+    (product_id, standing): (i64, &Standing),
     release_uuid: &str,
     plan_id: i64,
 ) -> Result<(Release, Package)> {
-    let standing = &site.seat.standing;
     standing.ensure_usable(tx.today())?;
     let found = records::find(tx, release_uuid)?;
     plans::get(tx, plan_id)?;
@@ -30,7 +29,7 @@ pub fn authorise(
         let message = "Your license does not include this package. Please check for updates again.";
         Error::new(Code::NotEntitled, message)
     };
-    if found.release.product_id != site.identity.product_id || plan_id != standing.plan_id {
+    if found.release.product_id != product_id || plan_id != standing.plan_id {
         return Err(not_entitled());
     }
     ensure_published(found.release.status)?;

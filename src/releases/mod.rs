@@ -1,6 +1,7 @@
 //! Releases: reading a package, publishing it, choosing it for a site and handing it out.
 
 pub mod channels;
+pub mod composer;
 pub mod downloads;
 pub mod inspect;
 pub mod lifecycle;

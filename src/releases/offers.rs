@@ -122,6 +122,13 @@ impl Shelf {
         Ok(Self { offers, recalled, messages: messages::of_product(tx, listing.product.id)? })
     }
 
+    /// The offers that are not held back from any site, highest first.
+    pub fn for_everyone(&self) -> impl Iterator<Item = &Offer> {
+        self.offers
+            .iter()
+            .filter(|Offer { release, .. }| release.rollout.includes(&release.uuid, None))
+    }
+
     /// The channel that a site asked for, or stable if there is no such channel.
     pub fn channel(&self, asked: Option<&str>) -> &str {
         let in_use = self.offers.iter().map(|offer| offer.release.channel.as_str());

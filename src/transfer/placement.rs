@@ -116,7 +116,11 @@ impl Catalog {
         };
         let (plans, name) = (self.plans.iter(), &group.variant);
         let plans = plans.filter(|plan| plan.product_id == product_id);
+        let prices = &self.product(product_id).ok()?.settings.clients.edd_price_ids;
+        let has_price =
+            |plan: &&Plan| prices.get(&plan.uuid).is_some_and(|id| id.to_string() == *name);
         only(plans.clone().filter(|plan| plan.uuid == *name || plan.terms.name == *name))
+            .or_else(|| only(plans.clone().filter(has_price)))
             .or_else(|| only(plans.clone().filter(|plan| fold(&plan.terms.name) == fold(name))))
             .or(default.filter(|plan| plan.product_id == product_id))
             .or_else(|| only(plans))

@@ -3,6 +3,7 @@
 pub mod admin;
 mod api;
 mod chunked;
+mod compat;
 mod cors;
 mod csv;
 mod failure;
@@ -74,6 +75,8 @@ pub fn routes(config: &mut ServiceConfig, store: &Arc<Store>) {
         // First, since routes are tried in order and these take nearly all the traffic.
         .service(site::routes().wrap_fn(cors::around))
         .service(api::routes())
+        // Before the admin, which has `/` when there is no action.
+        .configure(compat::routes)
         .configure(|config| admin::routes(config, &store.admin))
         .route("/healthz", web::get().to(health::alive))
         .route("/readyz", web::get().to(health::ready))

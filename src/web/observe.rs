@@ -60,8 +60,8 @@ where
 fn strip_prefix(request: &mut ServiceRequest, prefix: &str) {
     let target = request.uri().path_and_query().map_or("", |target| target.as_str());
     let stripped = match target.strip_prefix(prefix) {
-        Some("") => "/",
-        Some(rest) if rest.starts_with('/') => rest,
+        Some(rest) if rest.starts_with('/') => rest.to_owned(),
+        Some(rest) if rest.is_empty() || rest.starts_with('?') => format!("/{rest}"),
         _ => return,
     };
     if let Ok(uri) = stripped.parse::<Uri>() {

@@ -1,4 +1,5 @@
 ALTER TABLE products ADD COLUMN edd_item_id BIGINT;
+ALTER TABLE products ADD COLUMN edd_price_ids TEXT NOT NULL DEFAULT '{}';
 ALTER TABLE products ADD COLUMN puc_enabled BOOLEAN NOT NULL DEFAULT FALSE;
 ALTER TABLE products ADD COLUMN composer_name TEXT;
 CREATE UNIQUE INDEX products_by_edd_item ON products (edd_item_id);

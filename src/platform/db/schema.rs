@@ -57,6 +57,7 @@ diesel::table! {
         local_hosts -> Text,
         created_at -> BigInt,
         edd_item_id -> Nullable<BigInt>,
+        edd_price_ids -> Text,
         puc_enabled -> Bool,
         composer_name -> Nullable<Text>,
     }

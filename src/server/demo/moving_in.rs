@@ -1,6 +1,7 @@
-//! A file from the example store's former shop, checked and waiting to be confirmed.
+//! The example store's former shop: its clients, and its licenses waiting to be imported.
 
-use crate::catalog::{plans, products};
+use crate::catalog::plans;
+use crate::catalog::products::{self, ProductChanges};
 use crate::platform::Actor;
 use crate::platform::error::Result;
 use crate::transfer::imports;
@@ -20,6 +21,12 @@ pub fn prepare(store: &Store) -> Result<()> {
     let id = imports::upload(platform, &Actor::System, FILE.as_bytes())?;
     platform.write(&Actor::System, |tx| {
         let product_id = products::id_of(tx, super::SLUG)?;
+        let clients = ProductChanges {
+            edd_item_id: Some(Some(42)),
+            composer_name: Some(Some(format!("example/{}", super::SLUG))),
+            ..ProductChanges::default()
+        };
+        products::update(tx, product_id, clients)?;
         let plan = plans::of_product(tx, product_id)?.into_iter().next().map(|plan| plan.uuid);
         imports::set_options(tx, id, Options { plan, ..Options::default() })
     })?;

@@ -249,6 +249,17 @@ mod tests {
         assert_eq!(shown("19/03/2027", Some(DateOrder::MonthFirst)), "wrong");
     }
 
+    proptest::proptest! {
+        #[test]
+        fn any_text_is_refused_or_a_day_that_can_be_stored(
+            cell in "([0-9]{1,12}|9999|12|[-/.,:+ TZ]|pm|Mär|E\\+|年|٣){0,12}",
+        ) {
+            if let Ok(time) = read(&cell, proves(&cell)) {
+                proptest::prop_assert!(time.year() >= 1970);
+            }
+        }
+    }
+
     #[test]
     fn what_is_no_date_is_refused() {
         for cell in ["2027-02-30", "2027", "365", "soon", "#####", "1.80541E+09", "Mar 2027", "1:"]

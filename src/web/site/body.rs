@@ -120,10 +120,7 @@ impl<'a> Body<'a> {
     }
 
     pub fn environment(&self) -> Option<Environment> {
-        match self.environment.as_deref()? {
-            "development" => Some(Environment::Local),
-            name => name.parse().ok(),
-        }
+        Environment::named(self.environment.as_deref()?)
     }
 
     pub fn count_activation(&self) -> Option<bool> {
@@ -138,11 +135,8 @@ impl<'a> Body<'a> {
         flag(&self.verifies_rollbacks).unwrap_or(false)
     }
 
-    /// For the vendor's eyes only, so odd text is tidied rather than refused.
     pub fn report(&self, channel: Option<&str>) -> Report {
-        let short = |text: Option<&str>| {
-            text.map(|text| text.trim().chars().filter(|c| !c.is_control()).take(64).collect())
-        };
+        let short = Report::tidy;
         Report {
             version: short(self.installed_version()),
             wp_version: short(self.wp_version.as_deref()),

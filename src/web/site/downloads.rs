@@ -2,18 +2,20 @@
 //!
 //! All are under the protocol's root, so that one proxy rule serves a whole store.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use actix_web::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, HeaderValue, LOCATION};
 use actix_web::http::{Method, StatusCode};
 use actix_web::web::{self, Path};
-use actix_web::{HttpRequest, HttpResponse, Scope, guard};
+use actix_web::{HttpRequest, HttpResponse, Route, Scope, guard};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::ROOT;
 use super::answer::refuse;
 use crate::catalog::artwork::{self, Artwork};
+use crate::catalog::listing::Listing;
 use crate::licensing::gate::Admitted;
 use crate::platform::Platform;
 use crate::platform::error::Result;
@@ -50,8 +52,12 @@ pub fn operation() -> Operation {
         .answers::<Redirect>(StatusCode::FOUND)
 }
 
+/// GET or HEAD.
+pub fn fetch() -> Route {
+    web::route().guard(guard::Any(guard::Get()).or(guard::Head()))
+}
+
 pub fn routes(scope: Scope, slash: &str) -> Scope {
-    let fetch = || web::route().guard(guard::Any(guard::Get()).or(guard::Head()));
     let no_token = async || refuse(bad_request("The download link has no token."));
     scope
         .route(
@@ -86,6 +92,14 @@ pub fn artwork_url(store: &Store, image: &Artwork) -> String {
     format!("{}{ROOT}/artwork/{}", store.public_url, image.file_name())
 }
 
+/// The images of one kind, `icon-` or `banner-`, by the size that WordPress knows them as.
+pub fn images(store: &Store, listing: &Listing, kind: &str) -> BTreeMap<&'static str, String> {
+    let sized = |image: &Artwork| {
+        Some((image.slot.as_str().strip_prefix(kind)?, artwork_url(store, image)))
+    };
+    listing.artwork.iter().filter_map(sized).collect()
+}
+
 async fn redirect(
     store: Shared,
     request: HttpRequest,
@@ -97,10 +111,11 @@ async fn redirect(
     let (release, location) = blocking(&store, move |store| {
         let (release, package, name) = store.platform.read(|tx| {
             let site = store.gate.admit_download(tx, address, &token, wanted.lid)?;
-            let (release, package) = downloads::authorise(tx, &site, &wanted.release, wanted.vid)
+            let license = (site.identity.product_id, &site.seat.standing);
+            let (release, package) = downloads::authorise(tx, license, &wanted.release, wanted.vid)
                 .inspect_err(|error| {
-                store.gate.refuse(&site, "/updates/download", error, tx.now)
-            })?;
+                    store.gate.refuse(&site, "/updates/download", error, tx.now)
+                })?;
             if is_get {
                 store.downloads.note(&release, &package, tx.today());
             }
@@ -121,7 +136,7 @@ async fn redirect(
 }
 
 /// A bucket's link is signed for GET alone, so HEAD is always answered here.
-fn file_url(store: &Store, package: &Package, name: &str, is_get: bool) -> Result<String> {
+pub fn file_url(store: &Store, package: &Package, name: &str, is_get: bool) -> Result<String> {
     let Platform { files, secrets, clock, .. } = &store.platform;
     let lifetime = Duration::from_secs(downloads::LINK_LIFETIME.unsigned_abs());
     if is_get && let Some(url) = files.direct_link(&package.sha256, name, lifetime)? {

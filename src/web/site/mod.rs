@@ -17,7 +17,7 @@ use actix_web::web::{self, Payload};
 use actix_web::{HttpRequest, HttpResponse, Scope};
 
 pub use answer::refuse;
-pub use downloads::artwork_url;
+pub use downloads::{artwork_url, fetch, file_url, images};
 
 use super::openapi::Operation;
 use super::request::Bounded;

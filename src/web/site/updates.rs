@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::answer::Answer;
 use super::body::Body;
 use super::call::{Call, Header};
-use super::downloads::{artwork_url, package_url};
+use super::downloads::{images, package_url};
 use super::license::wire_status;
 use crate::catalog::plans::Plan;
 use crate::licensing::gate::Admitted;
@@ -237,12 +237,6 @@ fn sdk<'a>(
     let product = &site.listing.product;
     let text = |value: &'a Option<String>| value.as_deref().unwrap_or_default();
     let homepage = product.settings.homepage_url.as_deref().unwrap_or(text(&release.homepage));
-    let images = |kind: &str| {
-        let sized = site.listing.artwork.iter().filter_map(|image| {
-            Some((image.slot.as_str().strip_prefix(kind)?, artwork_url(store, image)))
-        });
-        sized.collect()
-    };
     Sdk {
         slug: &product.slug,
         name: &product.settings.name,
@@ -260,8 +254,8 @@ fn sdk<'a>(
         url: homepage,
         upgrade_notice: &release.upgrade_notice,
         sections: &shown.sections,
-        banners: images("banner-"),
-        icons: images("icon-"),
+        banners: images(store, &site.listing, "banner-"),
+        icons: images(store, &site.listing, "icon-"),
         compatibility: Empty {},
         extra: Empty {},
         variation: plan.into(),

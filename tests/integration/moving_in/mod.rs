@@ -1,14 +1,18 @@
 //! Coming from another server: importing and exporting licenses, and serving its clients.
 
+mod composer;
+mod edd;
 mod export;
 mod files;
 mod import;
 mod interruptions;
 mod pages;
+mod puc;
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
+use crate::admin::browser::{Browser, between};
 use crate::support::*;
 
 /// A product with one yearly plan of three seats, and no license yet.
@@ -64,4 +68,9 @@ fn count(store: &TestStore, table: &str) -> usize {
 fn many(rows: usize) -> String {
     let row = |n| format!("KEY-{n:06},buyer{n}@example.com,2099-03-19,shop{n}.example\n");
     "key,email,expires,sites\n".to_owned() + &(0..rows).map(row).collect::<String>()
+}
+
+/// The zip at the end of a package link.
+fn follow(link: &str) -> Vec<u8> {
+    get(get(link).expect(302).header("location")).ok().bytes
 }

@@ -1,7 +1,6 @@
 //! Importing in the admin UI.
 
 use super::*;
-use crate::admin::browser::{Browser, between};
 
 /// Presses a button of the import's page.
 fn press(browser: &mut Browser, action: &str) -> Reply {
@@ -65,4 +64,19 @@ fn an_upload_that_no_one_confirms_is_removed_after_a_day() {
     assert_eq!(count(&vendor.app.store, "import_chunks"), 1);
     vendor.app.clock.advance(DAY + 1);
     eventually("it is removed", || (count(&vendor.app.store, "import_chunks") == 0).then_some(()));
+}
+
+#[test]
+fn other_clients_are_turned_on_in_the_products_settings() {
+    let vendor = Vendor::new();
+    let (mut browser, form) = (Browser::owner(&vendor.app), "/admin/products/1/clients");
+    browser
+        .submit(form, &[("edd_price_ids", "Gold = 1")])
+        .expect(422)
+        .mentioning("error-edd_price_ids");
+    let fields =
+        [("edd_item_id", "42"), ("edd_price_ids", "Professional = 0"), ("puc_enabled", "on")];
+    browser.submit(form, &fields).ok().mentioning("Item ID 42").mentioning("action=get_metadata");
+    let product = vendor.app.api.get(&vendor.product.path(""));
+    assert_eq!(product["edd_price_ids"], json!({vendor.plan.uuid: 0}));
 }

@@ -101,3 +101,40 @@ fn under_a_shops_domain_sites_get_all_they_need_and_nothing_else_is_exposed() {
     let claims = ["127.0.0.2", "127.0.0.3", "127.0.0.4", "127.0.0.5", "127.0.0.6"];
     assert!(claims.map(|claimed| guess(claimed).status).contains(&429));
 }
+
+#[test]
+#[ignore = "needs nginx; scripts/test runs it"]
+fn under_the_old_shops_domain_its_updaters_reach_us_and_its_visitors_do_not() {
+    let address = free_address();
+    let (node, url) = (behind(address), format!("http://{address}"));
+    let rules =
+        ["nginx-shop.conf", "nginx-old-shop.conf"].map(|name| example(name, &node)).concat();
+    let shop = format!(
+        r"server {{
+            listen {address};
+            location ~ \.php$ {{ return 200 'the shop: $request_method $args'; }}
+            {rules}
+        }}"
+    );
+    let _nginx = nginx(&node, address, &shop);
+    let zip = large_plugin("1.0.0", 1);
+    node.upload(zip.clone()).expect(201);
+    let on = json!({"edd_item_id": 42, "puc_enabled": true, "composer_name": "acme/invoices"});
+    node.api.patch(&node.product.path(""), on).ok();
+
+    let (key, post) = (&node.license.key, |body: String| send(client().post(&url).body(body)));
+    let call = |action| format!("edd_action={action}&item_id=42&license={key}&url=a.example");
+    assert_eq!(post(call("activate_license")).ok()["license"], "valid");
+    let package = get(&format!("{url}/?{}", call("get_version"))).string("/package");
+    assert!(get(get(&package).expect(302).header("location")).bytes == zip);
+    assert_eq!(get(&format!("{url}/?action=get_metadata&slug={SLUG}"))["version"], "1.0.0");
+    send(client().get(format!("{url}/composer/packages.json")).basic_auth("", Some(key))).ok();
+
+    assert_eq!(get(&url).text(), "the shop: GET ");
+    assert_eq!(
+        get(&format!("{url}/?edd_action=add_to_cart")).text(),
+        "the shop: GET edd_action=add_to_cart"
+    );
+    assert_eq!(send(client().post(format!("{url}/?wc-ajax=a"))).text(), "the shop: POST wc-ajax=a");
+    assert_eq!(post("edd_action=purchase".into()).text(), "the shop: POST ");
+}

@@ -8,6 +8,7 @@ mod audit;
 mod balance;
 mod balance_forms;
 mod bulk;
+mod clients;
 mod crashes;
 mod customers;
 mod dashboard;
@@ -44,6 +45,7 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         plans::routes(),
         features::routes(),
         integration::routes(),
+        clients::routes(),
         artwork::routes(),
         releases::routes(),
         rollouts::routes(),

@@ -131,6 +131,7 @@ fn settings(visit: &Visit) -> Result<Reply> {
     screen(&product)
         .card(card)
         .card(rollouts::policy_card(visit, &product)?)
+        .card(super::clients::card(visit, &product))
         .card(artwork::card(visit, &product)?)
         .card(audit::history(visit, Subject::Product, product.id)?)
         .reply()
@@ -169,6 +170,7 @@ fn update(visit: &Visit) -> Result<Reply> {
         free_staging: Some(visit.checked("free_staging")),
         free_activation_limit: visit.number("free_activation_limit")?,
         local_hosts: Some(visit.list("local_hosts")),
+        ..ProductChanges::default()
     };
     let product = visit.write(|tx| products::update(tx, visit.id()?, changes))?;
     Reply::done(format!("/products/{}/settings", product.id), "The settings are saved.")
