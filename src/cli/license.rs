@@ -1,7 +1,7 @@
 //! `license import` and `license export`
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use clap::builder::BoolishValueParser;
@@ -109,7 +109,10 @@ impl Import {
         options.set_pairs(&self.column, &self.map, &self.status)?;
         let platform = Platform::open(&self.store, Clock::system())?;
         let copy = self.copy(&platform)?;
-        let source = || Ok(Box::new(copy.reopen()?) as Box<dyn Read>);
+        let source = || {
+            (&copy).rewind()?;
+            Ok(Box::new(&copy) as Box<dyn Read>)
+        };
         let max_rows = self.limits.max_import_rows;
         if self.dry_run {
             return tell(&check(&platform, &source, &options, max_rows)?.report, "Would create");
@@ -131,8 +134,10 @@ impl Import {
     }
 
     /// The file is read several times, so it must be no pipe, and must not change in between.
-    fn copy(&self, platform: &Platform) -> Result<NamedTempFile> {
-        let (mut copy, limit) = (platform.files.scratch_file()?, self.limits.max_import);
+    /// The copy has no name, so that no keys stay behind if the command is killed.
+    fn copy(&self, platform: &Platform) -> Result<File> {
+        let (mut copy, limit) =
+            (platform.files.scratch_file()?.into_file(), self.limits.max_import);
         let mut take =
             |file: &mut dyn Read| io::copy(&mut file.take(limit.0.saturating_add(1)), &mut copy);
         let size = match self.file == Path::new("-") {

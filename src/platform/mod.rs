@@ -73,6 +73,14 @@ impl Tx<'_> {
     pub fn today(&self) -> Day {
         self.now.day()
     }
+
+    /// For one step of a pass over a whole table. Read through SQLite's memory map, all of the
+    /// table would end up counted as this process's memory.
+    pub fn in_bulk<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        db::map_file(self.conn, false)?;
+        let outcome = work(self);
+        db::map_file(self.conn, true).and(outcome)
+    }
 }
 
 impl Platform {

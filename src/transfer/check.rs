@@ -233,7 +233,7 @@ impl<'a> Keys<'a> {
     fn look_up(&mut self, report: &mut Report) -> Result<()> {
         let waiting = std::mem::take(&mut self.waiting);
         let hashes = waiting.iter().map(|(hash, ..)| &hash[..]).collect();
-        let taken = self.platform.read(|tx| adoption::taken(tx, hashes))?;
+        let taken = self.platform.read(|tx| tx.in_bulk(|tx| adoption::taken(tx, hashes)))?;
         for (hash, product_id, line, digest) in waiting {
             match taken.get(&hash) {
                 Some(holder) if *holder == product_id => report.skipped += 1,

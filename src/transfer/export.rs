@@ -73,7 +73,10 @@ impl Export {
 
     /// The next piece of the file.
     pub fn next(&mut self, tx: &mut Tx) -> Result<Option<Vec<u8>>> {
-        let Some(paging) = self.paging.take() else { return Ok(None) };
+        self.paging.take().map(|paging| tx.in_bulk(|tx| self.page(tx, paging))).transpose()
+    }
+
+    fn page(&mut self, tx: &mut Tx, paging: Paging) -> Result<Vec<u8>> {
         let is_first = paging.cursor.is_none();
         let start = if is_first { BYTE_ORDER_MARK } else { "" };
         let mut file = csv::WriterBuilder::new()
@@ -96,7 +99,7 @@ impl Export {
             let row = Row { it, plan, sites: sites.remove(&it.license.id).unwrap_or_default() };
             file.write_record(COLUMNS.map(|(_, cell)| cell(&row))).map_err(Error::internal)?;
         }
-        file.into_inner().map(Some).map_err(Error::internal)
+        file.into_inner().map_err(Error::internal)
     }
 
     fn sites(&mut self, tx: &mut Tx, mut ids: Vec<i64>) -> Result<HashMap<i64, [Vec<String>; 2]>> {

@@ -162,24 +162,7 @@ impl Row<'_> {
     }
 
     fn license(&mut self) -> Result<Adoptee, Fault> {
-        let key = self.get(Field::Key, |cell| {
-            if cells::digits_if_scientific(cell).is_some() {
-                return Err("A spreadsheet has turned this key into a rounded number. Import the \
-                            file as it was exported."
-                    .into());
-            }
-            if cell.starts_with('#') && cell.ends_with(['!', '?']) {
-                return Err(format!("{} is a spreadsheet's error, not a key.", quoted(cell)));
-            }
-            if !cell.is_ascii() && self.reader.layout.encoding_is_guessed
-                || cell.contains('\u{fffd}')
-            {
-                return Err(
-                    "This key depends on the file's encoding. Set the encoding option.".into()
-                );
-            }
-            keys::check("", &self.unescaped(cell)).map_err(complaint)
-        })?;
+        let key = self.get(Field::Key, |cell| self.key(cell))?;
         let key = key.ok_or_else(|| self.fault(Field::Key, "The row has no key."))?;
         let created = self.time(Field::CreatedAt)?.flatten();
         let created = created.and_then(|time| Offset::UTC.to_timestamp(time).ok());
@@ -191,6 +174,23 @@ impl Row<'_> {
             self.notes.push(OVER_LIMIT);
         }
         Ok(Adoptee { key, owner, product_id, standing, created_at, sites })
+    }
+
+    fn key(&self, cell: &str) -> Result<String, Complaint> {
+        let Layout { format, encoding_is_guessed, .. } = self.reader.layout;
+        // Our own export guards its keys against spreadsheets.
+        let is_unguarded = *format != Format::Licenzo;
+        if is_unguarded && cells::digits_if_scientific(cell).is_some() {
+            Err("A spreadsheet has turned this key into a rounded number. Import the file as it \
+                 was exported."
+                .into())
+        } else if is_unguarded && cell.starts_with('#') && cell.ends_with(['!', '?']) {
+            Err(format!("{} is a spreadsheet's error, not a key.", quoted(cell)))
+        } else if *encoding_is_guessed && !cell.is_ascii() || cell.contains('\u{fffd}') {
+            Err("This key depends on the file's encoding. Set the encoding option.".into())
+        } else {
+            keys::check("", &self.unescaped(cell)).map_err(complaint)
+        }
     }
 
     fn owner(&mut self, key: &str) -> Result<NewCustomer, Fault> {

@@ -21,6 +21,7 @@ pub use copy::{ensure_empty, fill};
 pub use dialect::{lock_name, lock_names, lock_row, tables};
 pub use health::{faults, probe, risks};
 pub use migrations::{is_current, migrate};
+pub use pool::map_file;
 pub use snapshot::open_file;
 pub use types::Json;
 pub(crate) use types::{sql_newtype, text_enum};

@@ -17,8 +17,8 @@ const SQLITE_SETUP: &str = "
     PRAGMA journal_size_limit = 67108864;
     PRAGMA wal_autocheckpoint = 4000;
     PRAGMA temp_store = MEMORY;
-    PRAGMA mmap_size = 2147418112;
 ";
+const MAPPED_BYTES: u32 = 2_147_418_112;
 
 #[derive(Clone)]
 pub struct Pool(r2d2::Pool<Manager>);
@@ -88,7 +88,8 @@ fn connect(location: &Location) -> Result<Conn> {
         Location::Sqlite(path) => {
             let mut conn = SqliteConnection::establish(&path.to_string_lossy()).map_err(failed)?;
             set_up_sqlite(&mut conn)?;
-            Ok(Conn::Sqlite(conn))
+            let mut conn = Conn::Sqlite(conn);
+            map_file(&mut conn, true).map(|()| conn)
         }
         #[cfg(feature = "postgres")]
         Location::Postgres(url) => {
@@ -97,6 +98,17 @@ fn connect(location: &Location) -> Result<Conn> {
             Ok(Conn::Postgres(conn))
         }
     }
+}
+
+/// Whether SQLite reads its file through a memory map, which is quicker.
+pub fn map_file(conn: &mut Conn, mapped: bool) -> Result<()> {
+    if matches!(conn, Conn::Sqlite(_)) {
+        conn.batch_execute(&format!(
+            "PRAGMA mmap_size = {}",
+            if mapped { MAPPED_BYTES } else { 0 }
+        ))?;
+    }
+    Ok(())
 }
 
 /// When two processes turn a new file to WAL at once, SQLite refuses one without waiting.

@@ -274,7 +274,7 @@ fn commit(
     if (import.state, import.rows_done) != (State::Running, from) {
         return Ok(false);
     }
-    import.created += adoption::adopt(tx, batch)?;
+    import.created += tx.in_bulk(|tx| adoption::adopt(tx, batch))?;
     (import.rows_done, import.claimed_until, import.last_error) = (to, tx.now.plus(CLAIM), None);
     if let Some(findings) = last {
         import.state = State::Done;

@@ -9,7 +9,7 @@ use std::io::Read;
 
 use crate::platform::error::Result;
 
-/// A file that can be read from its start, as often as needed.
+/// A file that can be read from its start, as often as needed, by one reader at a time.
 pub type Source<'a> = &'a dyn Fn() -> Result<Box<dyn Read + 'a>>;
 
 /// What is wrong with a cell, as a sentence for whoever can fix the file.

@@ -42,7 +42,7 @@ impl<'a> Records<'a> {
                 return Ok(None);
             }
             // A table that was copied from a chat or a README brings its fence along.
-            if self.text.starts_with("```") {
+            if self.text.starts_with("```") && !self.text.contains(self.separator) {
                 continue;
             }
             let (line, mut row) = (self.lines.number, Row::new(self.separator));

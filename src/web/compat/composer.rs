@@ -107,9 +107,10 @@ impl Login {
             });
             holders.dedup_by_key(|it| it.license.product_id);
             match holders.is_empty() {
-                true => {
-                    Err(Error::new(Code::InvalidToken, "This license key has no Composer package."))
-                }
+                true => Err(Error::new(
+                    Code::InvalidToken,
+                    "This license key is not valid for any Composer package.",
+                )),
                 false => Ok(holders),
             }
         })

@@ -269,3 +269,34 @@ fn the_settings_are_checked() {
         assert_eq!(shop.api.patch(&other, json!({field: value})).expect(status)["field"], field);
     }
 }
+
+#[test]
+fn a_site_follows_a_rollout_but_is_never_rolled_back() {
+    let shop = shop(&[]);
+    shop.publish("1.0.0", "");
+    let release =
+        format!("/releases/{}", shop.publish("2.0.0", "rollout_percent=0").string("/uuid"));
+    ask(&shop, "activate_license", json!({}));
+    let offered = || ask(&shop, "get_version", json!({"version": "2.0.0"}))["new_version"].clone();
+    assert_eq!(offered(), "1.0.0");
+    shop.api.patch(&release, json!({"rollout_percent": 100})).ok();
+    assert_eq!(offered(), "2.0.0");
+    shop.api.post(&format!("{release}/withdraw"), json!({"rollback": true})).ok();
+    assert_eq!(offered(), "1.0.0", "which is lower, so the client installs nothing");
+}
+
+#[test]
+fn a_floating_seat_is_held_only_while_its_site_keeps_calling() {
+    let shop = shop(&[]);
+    let floating = json!({"activation_limit": 1, "lease_seconds": 600});
+    shop.api.patch(&format!("/plans/{}", shop.plan.uuid), floating).ok();
+    let word = |action, url| ask(&shop, action, json!({"url": url}))["license"].clone();
+    assert_eq!(word("activate_license", SITE), "valid");
+    shop.clock.advance(500);
+    assert_eq!(word("check_license", SITE), "valid");
+    shop.clock.advance(500);
+    assert_eq!(word("activate_license", "https://other.example"), "invalid");
+    shop.clock.advance(500);
+    assert_eq!(word("activate_license", "https://other.example"), "valid");
+    assert_eq!(word("check_license", SITE), "site_inactive");
+}

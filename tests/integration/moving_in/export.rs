@@ -27,8 +27,8 @@ fn an_export_starts_no_formula_and_imports_back_unchanged() {
         json!({"key": "-1e5,\"x\"ab", "email": "b@example.com", "name": "'Größe", "external_id": "007"}),
         json!({"key": "Total", "email": "c@example.com", "name": "Null", "activation_limit": 3}),
         json!({"expires_at": null, "activation_limit": null, "support_ends_at": "2030-01-01"}),
-        json!({"trial": true, "expires_at": "2020-01-01", "provisional": true}),
-        json!({"expires_at": "9999-12-31"}),
+        json!({"key": "```keys", "trial": true, "expires_at": "2020-01-01", "provisional": true}),
+        json!({"key": "12E+34", "expires_at": "9999-12-31"}),
     ]
     .map(|fields| api.license(&old.plan, fields));
     api.act(&licenses[1].path("/suspend")).ok();

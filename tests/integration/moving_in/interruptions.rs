@@ -38,13 +38,10 @@ fn ends_whole(store: &TestStore) {
 #[test]
 fn the_server_finishes_what_a_killed_command_began_and_sites_activate_meanwhile() {
     let mut vendor = killed_midway();
-    let stored =
-        vendor.app.store.query("SELECT CAST(length(sealed) AS TEXT) AS value FROM import_chunks");
-    assert_eq!(
-        stored,
-        [(many(ROWS).len() + 28).to_string()],
-        "the file is there, with a nonce and a tag"
-    );
+    for file in std::fs::read_dir(vendor.app.data_dir()).unwrap() {
+        let bytes = std::fs::read(file.unwrap().path()).unwrap_or_default();
+        assert!(!String::from_utf8_lossy(&bytes).contains("KEY-00"), "a key is stored in clear");
+    }
     vendor.app.clock.set("2098-01-01T00:00:00Z");
     vendor.app.restart();
     vendor.app.site(&vendor.product, "https://shop0.example").activate("KEY-000000").ok();
