@@ -10,6 +10,7 @@ mod apps;
 pub mod bench;
 mod catalog;
 mod cli;
+mod commerce;
 mod entitlements;
 mod insights;
 mod licensing;

@@ -5,12 +5,17 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::{IntoParams, ToSchema};
 
-use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
 use crate::platform::db::schema::audit_log;
 use crate::platform::db::{Json, text_enum};
 use crate::platform::error::Result;
 use crate::platform::paging::{Page, Paging};
+use crate::platform::queue::Queue;
+use crate::platform::{Tx, settings};
+
+/// Entries that outgoing webhooks have yet to be made from.
+pub const ANNOUNCEMENTS: Queue = Queue { kind: "announce", threads: 1 };
+const ANNOUNCING: &str = "announcing";
 
 text_enum! {
     /// The kind of record in whose history an entry stands.
@@ -19,6 +24,9 @@ text_enum! {
         Plan = "plan",
         Release = "release",
         Customer = "customer",
+        /// A payment source; with the id 0, the storefront.
+        Payments = "payments",
+        Webhook = "webhook",
         License = "license",
         Import = "import",
         Token = "token",
@@ -54,7 +62,7 @@ pub struct Filter {
 
 /// `details` must hold no key, token or secret.
 pub fn record(tx: &mut Tx, action: &str, subject: (Subject, i64), details: Value) -> Result<()> {
-    diesel::insert_into(audit_log::table)
+    let id = diesel::insert_into(audit_log::table)
         .values((
             audit_log::at.eq(tx.now),
             audit_log::actor.eq(tx.actor.to_string()),
@@ -63,8 +71,23 @@ pub fn record(tx: &mut Tx, action: &str, subject: (Subject, i64), details: Value
             audit_log::subject_id.eq(subject.1),
             audit_log::details.eq(details.to_string()),
         ))
-        .execute(tx.conn)?;
+        .returning(audit_log::id)
+        .get_result(tx.conn)?;
+    if matches!(subject.0, Subject::License | Subject::Plan | Subject::Release)
+        && settings::get(tx.conn, ANNOUNCING)?.as_deref() == Some("true")
+    {
+        ANNOUNCEMENTS.add(tx, id)?;
+    }
     Ok(())
+}
+
+/// Off while nobody listens, so that an activation costs such a store no job.
+pub fn set_announcing(tx: &mut Tx, on: bool) -> Result<()> {
+    settings::set(tx.conn, ANNOUNCING, &on.to_string())
+}
+
+pub fn get(tx: &mut Tx, id: i64) -> Result<Entry> {
+    Ok(audit_log::table.find(id).first(tx.conn)?)
 }
 
 /// Records the fields in which two states of a record differ. Records nothing if none does.

@@ -75,6 +75,7 @@ pub struct Terms {
     pub lease_seconds: Option<i32>,
     pub offline_grace_seconds: Option<i32>,
     pub offline_days: Option<i32>,
+    pub free: bool,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -95,6 +96,8 @@ pub struct NewPlan {
     pub offline_grace_seconds: Option<i32>,
     /// Allows offline activation, with license files that last this long.
     pub offline_days: Option<i32>,
+    /// Lets anyone who confirms an e-mail address have a license, through checkout.
+    pub free: Option<bool>,
 }
 
 /// Fields that are left out stay as they are. A new limit holds for existing licenses too.
@@ -116,6 +119,7 @@ pub struct PlanChanges {
     pub offline_grace_seconds: Option<Option<i32>>,
     #[serde(deserialize_with = "input::nullable")]
     pub offline_days: Option<Option<i32>>,
+    pub free: Option<bool>,
 }
 
 impl Terms {
@@ -139,6 +143,7 @@ impl Terms {
                 YEAR,
             )?,
             offline_days: length("offline_days", new.offline_days, 3650)?,
+            free: new.free.unwrap_or(false),
         })
     }
 
@@ -155,6 +160,7 @@ impl Terms {
                 .offline_grace_seconds
                 .unwrap_or(self.offline_grace_seconds),
             offline_days: changes.offline_days.unwrap_or(self.offline_days),
+            free: changes.free.or(Some(self.free)),
         })
     }
 }

@@ -139,6 +139,13 @@ pub fn renew(tx: &mut Tx, id: i64, renewal: Renewal) -> Result<Described> {
     save(tx, "license.renewed", &license, &renewed)
 }
 
+/// Sets what payments have come to, under the name that the change goes by.
+pub fn restate(tx: &mut Tx, id: i64, action: &str, after: Standing) -> Result<Described> {
+    let (license, plan) = (lock(tx, id)?, plans::get(tx, after.plan_id)?);
+    let license = move_to_plan(tx, license, &plan.uuid)?;
+    save(tx, action, &license, &after)
+}
+
 pub fn suspend(tx: &mut Tx, id: i64) -> Result<Described> {
     let license = lock_unrevoked(tx, id)?;
     set_state(tx, "license.suspended", &license, State::Suspended)

@@ -77,6 +77,17 @@ impl Request {
         })
     }
 
+    /// The license that it is about, if its key or token names one.
+    pub fn license_id(&self, tx: &mut Tx) -> Result<Option<i64>> {
+        if self.action == Action::Activate {
+            let key = self.license_key.as_deref().unwrap_or_default();
+            return Ok(licenses::by_key(tx, key)?.map(|license| license.id));
+        }
+        let token = self.activation_token.as_deref().unwrap_or_default();
+        let Some(identity) = Identity::from_token(tx.secrets, token) else { return Ok(None) };
+        Ok(queries::by_id(tx.conn, identity.activation_id)?.map(|site| site.license_id))
+    }
+
     fn applicant(&self) -> Result<Applicant> {
         let site = match (&self.home_url, &self.instance_identifier) {
             (Some(address), _) => Site::at(address),

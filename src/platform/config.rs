@@ -165,6 +165,10 @@ pub struct Limits {
     #[arg(long, env = "LICENZO_MAX_STREAMS", default_value_t = 10_000, value_name = "N")]
     pub max_streams: usize,
 
+    /// Checkouts and portal links that may be asked for in a minute, per client address
+    #[arg(long, env = "LICENZO_MAX_CHECKOUTS", default_value_t = 10, value_name = "N")]
+    pub max_checkouts: u32,
+
     /// Nonces held in memory on SQLite; beyond it signed requests get 503
     #[arg(long, env = "LICENZO_MAX_NONCES", default_value_t = 3_000_000, value_name = "N")]
     pub max_nonces: usize,

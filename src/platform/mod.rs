@@ -12,8 +12,10 @@ pub mod files;
 pub mod folder;
 pub mod input;
 pub mod jobs;
+pub mod mail;
 pub mod master_key;
 pub mod paging;
+pub mod queue;
 pub mod secrets;
 pub mod settings;
 pub mod throttle;
@@ -46,6 +48,10 @@ pub enum Actor {
     Admin(String),
     Token(String),
     Site(String),
+    /// In the portal or at checkout.
+    Customer,
+    /// A payment source, by its name.
+    Payment(String),
 }
 
 impl fmt::Display for Actor {
@@ -57,6 +63,8 @@ impl fmt::Display for Actor {
             Self::Admin(email) => write!(f, "admin:{email}"),
             Self::Token(name) => write!(f, "token:{name}"),
             Self::Site(site) => write!(f, "site:{site}"),
+            Self::Customer => f.write_str("customer"),
+            Self::Payment(source) => write!(f, "payment:{source}"),
         }
     }
 }
@@ -80,6 +88,12 @@ impl Tx<'_> {
         db::map_file(self.conn, false)?;
         let outcome = work(self);
         db::map_file(self.conn, true).and(outcome)
+    }
+
+    /// Runs `work` so that its failure undoes its own changes and no others.
+    pub fn attempt<T>(&mut self, work: impl FnOnce(&mut Tx) -> Result<T>) -> Result<T> {
+        let Self { secrets, actor, now, .. } = *self;
+        db::transaction(self.conn, |conn| work(&mut Tx { conn, secrets, actor, now }))
     }
 }
 

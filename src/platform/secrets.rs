@@ -34,6 +34,16 @@ text_enum! {
         Csrf = "csrf",
         Totp = "totp",
         RecoveryCode = "recovery-code",
+        Mail = "mail",
+        PaymentSecret = "payment-secret",
+        PaymentEvent = "payment-event",
+        Checkout = "checkout",
+        CheckoutConfirmation = "checkout-confirmation",
+        TrialClaim = "trial-claim",
+        RenewLink = "renew-link",
+        PortalLink = "portal-link",
+        PortalSignIn = "portal-sign-in",
+        WebhookSecret = "webhook-secret",
         LedgerKey = "ledger-key",
     }
 }

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use parking_lot::Mutex;
 
 use super::queries;
-use super::records::{self, Package, Release, ReleaseStatus};
+use super::records::{self, Package, Release, ReleaseStatus, WithPackages};
 use crate::catalog::plans;
+use crate::licensing::licenses::License;
 use crate::licensing::standing::Standing;
 use crate::platform::clock::{Day, MINUTE, Timestamp};
 use crate::platform::error::{Code, Error, Result};
@@ -35,6 +36,18 @@ pub fn authorise(
     ensure_published(found.release.status)?;
     let package = found.packages.into_iter().find(|package| package.serves(plan_id));
     Ok((found.release, package.ok_or_else(|| Error::not_found("package for your plan"))?))
+}
+
+/// What its holder may download by hand, highest version first. That is no site, so a release
+/// must be rolled out to all.
+pub fn for_license(tx: &mut Tx, license: &License) -> Result<Vec<(Release, Package)>> {
+    let mut all = records::of_product(tx, license.product_id)?;
+    all.retain(|WithPackages { release, .. }| {
+ release.status == ReleaseStatus::Published && release.rollout.includes(&release.uuid, None) });
+    let own = |WithPackages { release, packages }| {
+        Some((release, packages.into_iter().find(|it| it.serves(license.standing.plan_id))?))
+    };
+    Ok(all.into_iter().filter_map(own).collect())
 }
 
 fn ensure_published(status: ReleaseStatus) -> Result<()> {

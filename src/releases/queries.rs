@@ -32,6 +32,10 @@ pub fn delete_release(conn: &mut Conn, id: i64) -> Result<()> {
     Ok(())
 }
 
+pub fn release_by_id(conn: &mut Conn, id: i64) -> Result<Option<Release>> {
+    Ok(releases::table.find(id).select(Release::as_select()).first(conn).optional()?)
+}
+
 pub fn release(conn: &mut Conn, uuid: &str) -> Result<Option<Release>> {
     let row = releases::table.filter(releases::uuid.eq(uuid));
     Ok(row.select(Release::as_select()).first(conn).optional()?)

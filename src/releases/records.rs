@@ -104,6 +104,10 @@ pub struct WithPackages {
     pub packages: Vec<Package>,
 }
 
+pub fn by_id(tx: &mut Tx, id: i64) -> Result<Option<Release>> {
+    queries::release_by_id(tx.conn, id)
+}
+
 pub fn find(tx: &mut Tx, uuid: &str) -> Result<WithPackages> {
     let release = queries::release(tx.conn, &uuid.trim().to_ascii_lowercase())?;
     let release = release.ok_or_else(|| Error::not_found("release"))?;

@@ -7,6 +7,9 @@ use std::time::Duration;
 
 use crate::accounts::idempotency;
 use crate::insights::retention;
+use crate::commerce::payments::inbox;
+use crate::commerce::webhooks::{announcements, deliveries};
+use crate::commerce::{self, reminders};
 use crate::licensing::nonces;
 use crate::operations::unused_files;
 use crate::platform::clock::{HOUR, MINUTE};
@@ -19,7 +22,8 @@ use crate::web::{Store, admin};
 
 const TICK: Duration = Duration::from_secs(1);
 
-const JOBS: [Recurring; 3] = [
+const JOBS: [Recurring; 4] = [
+    Recurring { kind: "sweep_commerce", every_seconds: HOUR, run: commerce::sweep },
     Recurring { kind: "sweep_files", every_seconds: 6 * HOUR, run: unused_files::sweep },
     Recurring { kind: "sweep", every_seconds: HOUR, run: sweep },
     Recurring {
@@ -46,6 +50,18 @@ impl Background {
         let threads = vec![
             every(TICK, "write-behind", store, flush)?,
             every(TICK / 4, "streams", store, |store| store.watchers.look(&store.platform))?,
+            // Each apart, so that one slow server holds up nothing that is meant for another.
+            every(TICK, "mail", store, |store| store.outside.send_mail(&store.platform))?,
+            every(TICK, "payments", store, |store| {
+                inbox::retry_due(&store.platform, &store.public_url, &store.outside.apis)
+            })?,
+            every(TICK, "webhooks", store, |store| {
+                announcements::announce_due(&store.platform)?;
+                deliveries::deliver_due(&store.platform, &store.outside.courier)
+            })?,
+            every(TICK, "reminders", store, |store| {
+                reminders::send_due(&store.platform, &store.public_url)
+            })?,
             // Not a job: each node has temporary files of its own.
             every(Duration::from_mins(10), "tidy", store, |store| {
                 store.platform.files.sweep_scratch()
@@ -63,8 +79,9 @@ impl Background {
 
 impl Drop for Background {
     fn drop(&mut self) {
-        for (stop, thread) in self.threads.drain(..) {
-            drop(stop);
+        // All are told first, as each may be in the middle of a slow call.
+        let threads: Vec<_> = self.threads.drain(..).map(|(_stop, thread)| thread).collect();
+        for thread in threads {
             drop(thread.join());
         }
         let Store { platform, gate, .. } = &*self.store;

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use clap::Parser;
 
 use crate::apps::watchers::Watchers;
+use crate::commerce::Outside;
 use crate::entitlements::published::Published;
 use crate::licensing::gate::Gate;
 use crate::licensing::nonces;
@@ -69,6 +70,12 @@ impl Server {
         let public_url = options.public_url(address)?;
         let store = Arc::new(Store {
             admin: admin::Panel::new(&options.admin, &public_url),
+            outside: Outside::new(&options.commerce)?,
+            shoppers: Throttle::new(
+                "checkouts and links from this address",
+                options.limits.max_checkouts,
+                MAX_BROWSING_CUSTOMERS,
+            ),
             gate: Gate::new(&platform, &options.limits),
             platform,
             published: Published::default(),

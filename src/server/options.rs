@@ -7,6 +7,7 @@ use clap::Parser;
 use clap::builder::BoolishValueParser;
 use ipnet::IpNet;
 
+use crate::commerce::CommerceOptions;
 use crate::platform::config::{BaseUrl, Limits, StoreOptions, network};
 use crate::platform::error::{Error, Result};
 use crate::web::admin::AdminOptions;
@@ -48,6 +49,9 @@ pub struct ServeOptions {
 
     #[command(flatten)]
     pub store: StoreOptions,
+
+    #[command(flatten)]
+    pub commerce: CommerceOptions,
 
     #[command(flatten)]
     pub limits: Limits,

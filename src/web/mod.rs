@@ -2,6 +2,7 @@
 
 pub mod admin;
 mod api;
+mod browser;
 mod chunked;
 mod compat;
 mod cors;
@@ -12,9 +13,11 @@ mod health;
 pub mod metrics;
 pub mod observe;
 mod openapi;
+mod portal;
 mod request;
 mod site;
 
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -22,6 +25,7 @@ use actix_web::web::{self, ServiceConfig};
 use ipnet::IpNet;
 
 use crate::apps::watchers::Watchers;
+use crate::commerce::Outside;
 use crate::entitlements::access::Who;
 use crate::entitlements::published::Published;
 use crate::insights::watch::Watch;
@@ -39,6 +43,8 @@ pub use site::ROOT as SITE_ROOT;
 pub struct Store {
     pub platform: Platform,
     pub gate: Gate,
+    pub outside: Outside,
+    pub shoppers: Throttle<IpAddr>,
     pub shelves: Shelves,
     pub published: Published,
     pub downloads: Tally,
@@ -78,6 +84,7 @@ pub fn routes(config: &mut ServiceConfig, store: &Arc<Store>) {
         // Before the admin, which has `/` when there is no action.
         .configure(compat::routes)
         .configure(|config| admin::routes(config, &store.admin))
+        .service(portal::routes())
         .route("/healthz", web::get().to(health::alive))
         .route("/readyz", web::get().to(health::ready))
         .default_service(web::to(async || failure::problem(Error::not_found("route"))));

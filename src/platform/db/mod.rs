@@ -116,7 +116,10 @@ impl Database {
 type Transactions = <Conn as Connection>::TransactionManager;
 
 /// A transaction, or a savepoint if one is open already.
-fn transaction<T>(conn: &mut Conn, work: impl FnOnce(&mut Conn) -> Result<T>) -> Result<T> {
+pub(super) fn transaction<T>(
+    conn: &mut Conn,
+    work: impl FnOnce(&mut Conn) -> Result<T>,
+) -> Result<T> {
     let broken = |error| Error::unavailable(format_args!("database: {error}"));
     Transactions::begin_transaction(conn).map_err(broken)?;
     let outcome = work(conn);

@@ -132,6 +132,7 @@ diesel::table! {
         lease_seconds -> Nullable<Integer>,
         offline_grace_seconds -> Nullable<Integer>,
         offline_days -> Nullable<Integer>,
+        free -> Bool,
     }
 }
 
@@ -469,6 +470,159 @@ diesel::table! {
     durable_nonces (digest) {
         digest -> BigInt,
         forget_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    mails (id) {
+        id -> BigInt,
+        kind -> Text,
+        recipient -> Text,
+        subject -> Text,
+        sealed_text -> Nullable<Binary>,
+        occasion -> Nullable<Text>,
+        status -> Text,
+        error -> Nullable<Text>,
+        created_at -> BigInt,
+        stale_at -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    payment_sources (id) {
+        id -> BigInt,
+        uuid -> Text,
+        provider -> Text,
+        name -> Text,
+        sealed_secret -> Binary,
+        sealed_api_key -> Nullable<Binary>,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    prices (id) {
+        id -> BigInt,
+        source_id -> BigInt,
+        external_id -> Text,
+        plan_id -> Nullable<BigInt>,
+        feature_id -> Nullable<BigInt>,
+        amount -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    payment_links (source_id, name) {
+        source_id -> BigInt,
+        name -> Text,
+        target -> Text,
+    }
+}
+
+diesel::table! {
+    checkout_sessions (id) {
+        id -> BigInt,
+        uuid -> Text,
+        plan_id -> BigInt,
+        kind -> Text,
+        email -> Nullable<Text>,
+        renews_id -> Nullable<BigInt>,
+        payment_url -> Nullable<Text>,
+        success_url -> Nullable<Text>,
+        status -> Text,
+        reason -> Nullable<Text>,
+        license_id -> Nullable<BigInt>,
+        changed_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    trial_claims (claim_hash) {
+        claim_hash -> Binary,
+    }
+}
+
+diesel::table! {
+    purchases (id) {
+        id -> BigInt,
+        source_id -> BigInt,
+        name -> Text,
+        customer_id -> Nullable<BigInt>,
+        buyer -> Nullable<Text>,
+        checkout -> Nullable<Text>,
+        facts -> Text,
+    }
+}
+
+diesel::table! {
+    purchased_licenses (purchase_id, product_id, nth) {
+        purchase_id -> BigInt,
+        product_id -> BigInt,
+        nth -> Integer,
+        license_id -> BigInt,
+        applied -> Text,
+        earlier -> Nullable<Text>,
+        suspends -> Bool,
+        superseded -> Bool,
+    }
+}
+
+diesel::table! {
+    purchased_grants (purchase_id, payment, external_id) {
+        purchase_id -> BigInt,
+        payment -> Text,
+        external_id -> Text,
+        grant_id -> BigInt,
+    }
+}
+
+diesel::table! {
+    payment_events (id) {
+        id -> BigInt,
+        source_id -> BigInt,
+        external_id -> Text,
+        kind -> Text,
+        sealed_body -> Nullable<Binary>,
+        received_at -> BigInt,
+        status -> Text,
+        reason -> Nullable<Text>,
+        awaits -> Nullable<Text>,
+        email -> Nullable<Text>,
+        purchase_id -> Nullable<BigInt>,
+    }
+}
+
+diesel::table! {
+    portal_tokens (token_hash) {
+        token_hash -> Binary,
+        customer_id -> Nullable<BigInt>,
+        address_hash -> Binary,
+        expires_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    webhook_endpoints (id) {
+        id -> BigInt,
+        url -> Text,
+        topics -> Text,
+        enabled -> Bool,
+        sealed_secret -> Binary,
+        created_at -> BigInt,
+    }
+}
+
+diesel::table! {
+    webhook_deliveries (id) {
+        id -> BigInt,
+        endpoint_id -> BigInt,
+        message_id -> Text,
+        kind -> Text,
+        body -> Text,
+        customer_id -> Nullable<BigInt>,
+        status -> Text,
+        attempts -> Text,
+        created_at -> BigInt,
     }
 }
 

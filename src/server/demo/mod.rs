@@ -3,6 +3,7 @@
 mod features;
 mod insights;
 mod moving_in;
+mod payments;
 
 use std::io::{Cursor, Write};
 
@@ -47,6 +48,7 @@ pub fn fill(store: &Store) -> Result<String> {
         }
         count_downloads(store)?;
         platform.write(&Actor::System, insights::report)?;
+        payments::take(store)?;
     }
     let filter = LicenseFilter { email: Some(EMAIL.into()), ..LicenseFilter::default() };
     let found = platform.read(|tx| search::list(tx, &filter, &Paging::default()))?;
@@ -92,6 +94,7 @@ fn sell(tx: &mut Tx) -> Result<()> {
                 lease_seconds: None,
                 offline_grace_seconds: None,
                 offline_days: Some(90),
+                free: None,
             },
         )
     };

@@ -2,8 +2,6 @@
 //! and every answer gets its security headers here.
 
 use actix_multipart::Multipart;
-use actix_web::cookie::time::Duration;
-use actix_web::cookie::{Cookie, SameSite};
 use actix_web::http::Method;
 use actix_web::http::header::{self, ContentDisposition, ContentType};
 use actix_web::web::Payload;
@@ -17,9 +15,8 @@ use super::{Panel, ROOT};
 use crate::accounts::sign_ins;
 use crate::platform::config::Size;
 use crate::platform::error::{Code, Error, Result};
-use crate::platform::secrets::{random_token, same};
 use crate::web::request::{Bounded, Fields, bad_request, client_address, header, within};
-use crate::web::{Shared, blocking, csv, failure, files};
+use crate::web::{Shared, blocking, browser, csv, failure, files};
 
 const SIGN_IN_COOKIE: &str = "licenzo_admin";
 const NOTICE_COOKIE: &str = "licenzo_notice";
@@ -35,19 +32,11 @@ pub async fn serve(
     payload: Payload,
 ) -> HttpResponse {
     let outcome = admit(route, &store, &request, payload).await;
-    let mut response = outcome.unwrap_or_else(|error| {
+    let response = outcome.unwrap_or_else(|error| {
         let page = Screen::failure(&error).render_alone(&store.admin).unwrap_or_default();
         failure::response(&error).content_type(ContentType::html()).body(page)
     });
-    let headers = response.headers_mut();
-    for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::X_FRAME_OPTIONS, "DENY"),
-        (header::REFERRER_POLICY, "same-origin"),
-    ] {
-        headers.insert(name, header::HeaderValue::from_static(value));
-    }
-    response
+    browser::secured(response, POLICY)
 }
 
 async fn admit(
@@ -80,9 +69,7 @@ async fn admit(
 }
 
 async fn identify(store: &Shared, request: &HttpRequest) -> Result<Visit> {
-    let value = |name| request.cookie(name).map(|cookie| cookie.value().to_owned());
-    let cookie =
-        value(SIGN_IN_COOKIE).filter(|cookie| cookie.len() > 40).unwrap_or_else(random_token);
+    let cookie = browser::cookie_or_new(request, SIGN_IN_COOKIE);
     let token = cookie.clone();
     let sign_in =
         blocking(store, move |store| store.platform.read(|tx| sign_ins::find(tx, &token)));
@@ -103,7 +90,7 @@ async fn identify(store: &Shared, request: &HttpRequest) -> Result<Visit> {
         query: Fields::parse(request.query_string().as_bytes()),
         form: Fields::default(),
         upload: None.into(),
-        notice: value(NOTICE_COOKIE),
+        notice: request.cookie(NOTICE_COOKIE).map(|cookie| cookie.value().to_owned()),
     })
 }
 
@@ -154,14 +141,7 @@ async fn receive_parts(
 }
 
 fn check_csrf(visit: &Visit, request: &HttpRequest) -> Result<()> {
-    // A neighbouring subdomain can plant a cookie, and so know its token. Browsers tell us.
-    let ours = header(request, "sec-fetch-site")
-        .is_none_or(|site| ["same-origin", "none"].contains(&&*site));
-    if ours && same(visit.form.typed("csrf").as_bytes(), visit.csrf_token().as_bytes()) {
-        return Ok(());
-    }
-    let message = "This form is out of date, or came from another site. Reload it and try again.";
-    Err(Error::new(Code::Forbidden, message))
+    browser::check_csrf(request, &visit.form, &visit.csrf_token())
 }
 
 /// The reply, and the error that it shows, if any.
@@ -229,8 +209,8 @@ async fn respond(
             }
             response.content_type(ContentType::html()).body(screen.render_for(visit)?)
         }
-        Reply::Zip { name, bytes } => HttpResponse::Ok()
-            .content_type("application/zip")
+        Reply::File { name, media_type, bytes } => HttpResponse::Ok()
+            .content_type(media_type)
             .insert_header(ContentDisposition::attachment(name))
             .body(bytes),
         Reply::Csv(export) => csv::serve(&visit.store, *export),
@@ -246,11 +226,5 @@ fn set_cookie(
     value: &str,
     seconds: i64,
 ) -> (header::HeaderName, String) {
-    let cookie = Cookie::build(name, value)
-        .path(&panel.root)
-        .http_only(true)
-        .same_site(SameSite::Lax)
-        .secure(panel.url.starts_with("https:"))
-        .max_age(Duration::seconds(seconds));
-    (header::SET_COOKIE, cookie.finish().encoded().to_string())
+    browser::set_cookie((&panel.url, &panel.root), name, value, seconds)
 }

@@ -1,13 +1,13 @@
 //! The admin UI.
 
-mod assets;
+pub(super) mod assets;
 mod guard;
-mod pages;
+pub(super) mod pages;
 mod route;
 mod sdk;
 #[cfg(test)]
 mod tests;
-mod ui;
+pub(super) mod ui;
 mod visit;
 
 use actix_web::web::{self, ServiceConfig};

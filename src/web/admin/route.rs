@@ -37,8 +37,9 @@ pub enum Reply {
         token: String,
         notice: Option<&'static str>,
     },
-    Zip {
+    File {
         name: String,
+        media_type: &'static str,
         bytes: Vec<u8>,
     },
     StoredZip {

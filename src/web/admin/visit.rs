@@ -13,10 +13,9 @@ use crate::platform::clock::Timestamp;
 use crate::platform::error::{Code, Error, Result};
 use crate::platform::files::Draft;
 use crate::platform::paging::Paging;
-use crate::platform::secrets::Purpose;
 use crate::platform::{Actor, Tx};
-use crate::web::Shared;
 use crate::web::request::Fields;
+use crate::web::{Shared, browser};
 
 pub struct Visit {
     pub store: Shared,
@@ -51,7 +50,7 @@ impl Visit {
     }
 
     pub fn csrf_token(&self) -> String {
-        hex::encode(self.store.platform.secrets.token_hash(Purpose::Csrf, &self.cookie))
+        browser::csrf_token(&self.store.platform.secrets, &self.cookie)
     }
 
     pub fn device(&self) -> Device {

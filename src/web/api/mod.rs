@@ -10,9 +10,12 @@ mod features;
 mod insights;
 mod licenses;
 mod messages;
+mod payments;
 mod products;
 mod releases;
+mod storefront;
 mod transfer;
+mod webhooks;
 
 use std::sync::LazyLock;
 
@@ -40,6 +43,9 @@ static ENDPOINTS: LazyLock<Vec<Endpoint>> = LazyLock::new(|| {
         entitlements::endpoints(),
         access::endpoints(),
         apps::endpoints(),
+        payments::endpoints(),
+        storefront::endpoints(),
+        webhooks::endpoints(),
         accounts::endpoints(),
     ];
     areas.into_iter().flatten().collect()

@@ -25,6 +25,12 @@ pub struct Envelope<T> {
     data: T,
 }
 
+impl<T> Envelope<T> {
+    pub fn of(data: T) -> Self {
+        Self { success: true, message: None, data }
+    }
+}
+
 #[derive(Serialize, ToSchema)]
 pub struct Done {
     success: bool,

@@ -3,12 +3,14 @@
 mod answer;
 mod body;
 mod call;
+pub mod checkouts;
 mod customer;
 mod downloads;
 mod features;
 mod license;
 pub mod offline;
 mod reports;
+pub mod payments;
 mod stream;
 mod updates;
 
@@ -162,6 +164,7 @@ pub fn operations() -> Vec<Operation> {
         (route.describe)(customer::by_customer_token(operation))
     });
     let all = posts.chain(pages).chain([downloads::operation(), stream::operation()]);
+    let all = all.chain(checkouts::operations());
     all.map(|operation| operation.refuses::<Failure>("application/json")).collect()
 }
 
@@ -174,7 +177,9 @@ pub fn routes() -> Scope {
             scope = scope.route(&format!("{}{slash}", route.path), web::post().to(handler));
         }
         scope = scope.route(&format!("{}{slash}", stream::PATH), web::get().to(stream::serve));
-        scope = downloads::routes(scope, slash);
+        scope =
+            scope.route(&format!("{}{slash}", payments::PATH), web::post().to(payments::receive));
+        scope = downloads::routes(checkouts::routes(scope, slash), slash);
     }
     scope.default_service(web::to(async || answer::refuse(Error::not_found("route"))))
 }

@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use super::features;
 use crate::accounts::audit::{self, Entry, Filter, Subject};
 use crate::accounts::scope::Scope::AuditRead;
-use crate::catalog::{plans, products};
+use crate::catalog::plans;
 use crate::platform::error::{Error, Result};
 use crate::platform::paging::Paging;
 use crate::releases::records;
@@ -71,6 +71,7 @@ pub fn actor(recorded: &str) -> Value {
     match recorded.split_once(':') {
         Some(("admin", email)) => Value::text(email),
         Some(("token", name)) => Value::text(format!("Token “{name}”")),
+        Some(("payment", source)) => Value::text(source),
         Some(("site", _)) => Value::muted("The site"),
         _ => Value::muted(capitalised(recorded)),
     }
@@ -97,20 +98,17 @@ fn follow(visit: &Visit) -> Result<Reply> {
     Reply::to(match subject {
         Subject::Product => format!("/products/{id}"),
         Subject::Plan => features::plan_href(&visit.read(|tx| plans::get(tx, id))?),
+        Subject::Payments if id == 0 => "/storefront".to_owned(),
+        Subject::Payments => format!("/payments/sources/{id}"),
+        Subject::Webhook => format!("/webhooks/{id}"),
         Subject::Customer => format!("/customers/{id}"),
         Subject::License => format!("/licenses/{id}"),
         Subject::Token | Subject::Store => "/tokens".to_owned(),
         Subject::Import => format!("/licenses/imports/{id}"),
         Subject::Admin => "/team".to_owned(),
-        Subject::Release => visit.read(|tx| {
-            for product in products::all(tx)? {
-                if let Some(found) =
-                    records::of_product(tx, product.id)?.iter().find(|it| it.release.id == id)
-                {
-                    return Ok(format!("/releases/{}", found.release.uuid));
-                }
-            }
-            Err(Error::not_found("release"))
-        })?,
+        Subject::Release => {
+            let release = visit.read(|tx| records::by_id(tx, id))?;
+            format!("/releases/{}", release.ok_or_else(|| Error::not_found("release"))?.uuid)
+        }
     })
 }

@@ -70,11 +70,16 @@ fn show(visit: &Visit) -> Result<Reply> {
         .link(Link::new("Edit", format!("{}/edit", href(&customer))))
         .link(Link::new("Access", format!("{}/access", href(&customer))))
         .link(issue.primary())
-        .card(Card::new("Details").facts([
-            ("Name", Value::or(customer.name.as_ref(), "Not given")),
-            ("Your id for them", Value::or(customer.external_id.as_ref(), "None")),
-            ("Customer since", Value::day(customer.created_at.day())),
-        ]))
+        .card(
+            Card::new("Details")
+                .link(Link::new("Export personal data", format!("{}/export", href(&customer))))
+                .link(Link::new("Erase", format!("{}/erase", href(&customer))).danger())
+                .facts([
+                    ("Name", Value::or(customer.name.as_ref(), "Not given")),
+                    ("Your id for them", Value::or(customer.external_id.as_ref(), "None")),
+                    ("Customer since", Value::day(customer.created_at.day())),
+                ]),
+        )
         .card(Card::new("Licenses").table(table))
         .card(audit::history(visit, Subject::Customer, customer.id)?)
         .reply()

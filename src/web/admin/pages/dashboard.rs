@@ -1,6 +1,6 @@
 //! The dashboard, and the checklist that it shows until the first activation.
 
-use super::rollouts;
+use super::{payments, rollouts, storefront};
 use crate::accounts::scope::Scope::{CatalogWrite, LicensesRead};
 use crate::catalog::plans;
 use crate::catalog::products::{self, Product};
@@ -22,7 +22,10 @@ pub fn routes() -> Vec<Route> {
 fn show(visit: &Visit) -> Result<Reply> {
     let products = visit.read(products::all)?;
     let steps = visit.read(|tx| checklist(tx, &products))?;
-    let mut screen = Screen::new("Dashboard").card(rollouts::halted_card(visit)?);
+    let mut screen = Screen::new("Dashboard")
+        .card(rollouts::halted_card(visit)?)
+        .alert(Tone::Warning, payments::warning(visit)?)
+        .alert(Tone::Warning, storefront::mail_warning(visit)?);
     if steps.iter().any(|step| !step.done) && visit.admin()?.role.allows(CatalogWrite) {
         screen = screen.card(Card::new("Get your store ready").with(Block::Steps(steps)));
     }

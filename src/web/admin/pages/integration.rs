@@ -19,7 +19,11 @@ pub fn routes() -> Vec<Route> {
     vec![
         page("/products/{id}/integration", Needs(CatalogRead), show),
         page("/licenzo-wp-sdk.zip", Needs(CatalogRead), |_| {
-            Ok(Reply::Zip { name: format!("{}.zip", sdk::FOLDER), bytes: sdk::zip()? })
+            Ok(Reply::File {
+                name: format!("{}.zip", sdk::FOLDER),
+                media_type: "application/zip",
+                bytes: sdk::zip()?,
+            })
         }),
         form("/products/{id}/keys/new", Needs(CatalogWrite), rotate_form, |visit| {
             visit.write(|tx| manifests::rotate_key(tx, visit.id()?))?;

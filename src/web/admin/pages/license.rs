@@ -3,7 +3,7 @@
 use super::license_forms::{billing_label, note_form};
 use super::licenses::{seats, status};
 use super::terms::moment;
-use super::{audit, balance, offline};
+use super::{audit, balance, offline, payments};
 use crate::accounts::audit::Subject;
 use crate::accounts::scope::Scope::LicensesRead;
 use crate::catalog::hosts::Environment;
@@ -32,6 +32,7 @@ fn show(visit: &Visit) -> Result<Reply> {
         .under("Licenses", "/licenses")
         .badge(status(it.status))
         .link(action("Edit", "edit"))
+        .link(action("E-mail key", "send-key"))
         .link(action("New key", "rekey"))
         .link(active.then(|| action("Suspend", "suspend")))
         .link((!revoked).then(|| action("Revoke", "revoke").danger()))
@@ -50,6 +51,7 @@ fn show(visit: &Visit) -> Result<Reply> {
         .card(bundled(visit, id)?)
         .card(sites(visit, &it)?)
         .card(balance::overview(visit, &it.license)?)
+        .card(payments::of_license(visit, id)?)
         .card(refused(visit, id)?)
         .card(written_notes(visit, id)?)
         .card(audit::history(visit, Subject::License, id)?)

@@ -21,17 +21,26 @@ mod license_forms;
 mod licenses;
 mod messages;
 mod offline;
+mod payment_sources;
+mod payments;
 mod plans;
 mod products;
 mod releases;
 mod rollouts;
 mod sign_in;
+mod storefront;
 mod team;
 mod terms;
 mod tokens;
 mod usage;
+mod webhooks;
 
 use std::sync::LazyLock;
+
+// The portal shows these as the admin does.
+pub use license::site_name;
+pub use licenses::{seats, status};
+pub use terms::moment;
 
 use super::route::{Access, Route, page};
 use crate::platform::error::Error;
@@ -63,6 +72,10 @@ pub static ROUTES: LazyLock<Vec<Route>> = LazyLock::new(|| {
         customers::routes(),
         access::routes(),
         apps::routes(),
+        payments::routes(),
+        payment_sources::routes(),
+        storefront::routes(),
+        webhooks::routes(),
         tokens::routes(),
         audit::routes(),
         team::routes(),

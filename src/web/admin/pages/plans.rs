@@ -26,7 +26,7 @@ fn list(visit: &Visit) -> Result<Reply> {
             Value::text(&terms.name)
                 .to(format!("/licenses?plan={}", plan.uuid))
                 .with(Some(&plan.uuid)),
-            Value::text(capitalised(terms.billing_cycle)),
+            Value::text(capitalised(terms.billing_cycle)).with(terms.free.then_some("Free")),
             Value::or(terms.activation_limit, "Unlimited")
                 .with(terms.lease_seconds.map(|_| "Floating")),
             Value::or(terms.trial_days.map(|days| plural(days.into(), "day")), "None"),
@@ -43,7 +43,7 @@ fn list(visit: &Visit) -> Result<Reply> {
     screen(&product).link(new.primary()).card(Card::new("").table(table)).reply()
 }
 
-fn fields(terms: Option<&Terms>) -> [Field; 9] {
+fn fields(terms: Option<&Terms>) -> [Field; 10] {
     let number = |name, label, value: fn(&Terms) -> Option<i32>| {
         Field::new("number", name, label).maybe(terms.and_then(value))
     };
@@ -59,6 +59,8 @@ fn fields(terms: Option<&Terms>) -> [Field; 9] {
             .hint("Seats per license. Leave it empty for unlimited."),
         number("trial_days", "Trial days", |terms| terms.trial_days)
             .hint("Leave it empty for no trial."),
+        Field::checkbox("free", "Free", terms.is_some_and(|terms| terms.free))
+            .hint("Anyone who confirms an e-mail address gets a license."),
         number("support_months", "Months of support", |terms| terms.support_months)
             .hint("Leave it empty to set no end date."),
         Field::text("packages", "Add-ons")
@@ -84,6 +86,7 @@ fn typed(visit: &Visit) -> Result<NewPlan> {
         lease_seconds: visit.number("lease_seconds")?,
         offline_grace_seconds: visit.number("offline_grace_seconds")?,
         offline_days: visit.number("offline_days")?,
+        free: Some(visit.checked("free")),
     })
 }
 
@@ -120,6 +123,7 @@ fn update(visit: &Visit) -> Result<Reply> {
         lease_seconds: Some(typed.lease_seconds),
         offline_grace_seconds: Some(typed.offline_grace_seconds),
         offline_days: Some(typed.offline_days),
+        free: typed.free,
     };
     let plan = visit.write(|tx| plans::update(tx, visit.segment("uuid"), changes))?;
     Reply::done(format!("/products/{}/plans", plan.product_id), "The plan is saved.")

@@ -13,11 +13,14 @@ use crate::web::admin::{Panel, assets};
 use crate::web::failure;
 
 /// Label, path, and the other paths that belong to the section.
-const SECTIONS: [(&str, &str, &[&str]); 7] = [
+const SECTIONS: &[(&str, &str, &[&str])] = &[
     ("Dashboard", "", &[]),
     ("Products", "/products", &["/plans", "/releases", "/crashes", "/messages"]),
     ("Licenses", "/licenses", &["/activations", "/search"]),
     ("Customers", "/customers", &[]),
+    ("Payments", "/payments", &[]),
+    ("Storefront", "/storefront", &[]),
+    ("Webhooks", "/webhooks", &[]),
     ("API tokens", "/tokens", &[]),
     ("Audit log", "/audit", &[]),
     ("Team", "/team", &[]),

@@ -1,0 +1,20 @@
+//! From a provider's webhook to a license.
+//!
+//! An adapter reads each event into [`facts`]. A purchase keeps the set of its facts, and what
+//! it comes to is a function of that set alone. That is why events may repeat and come in any
+//! order.
+
+mod facts;
+mod fulfilment;
+mod history;
+pub mod holdings;
+pub mod inbox;
+mod packs;
+pub mod prices;
+pub mod providers;
+mod queries;
+mod settlement;
+pub mod sources;
+mod term;
+
+pub use queries::personal::{erase, purchases_of};

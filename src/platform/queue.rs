@@ -1,0 +1,94 @@
+//! Jobs that are done once: each is about one record, and is tried until it works.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use super::clock::{DAY, HOUR, MINUTE};
+use super::error::{Error, Result};
+use super::jobs::{self, Due};
+use super::{Actor, Platform, Tx};
+
+/// Seconds between attempts; a little over three days in all.
+const WAITS: [i64; 9] =
+    [5, 5 * MINUTE, 30 * MINUTE, 2 * HOUR, 5 * HOUR, 10 * HOUR, 14 * HOUR, 20 * HOUR, DAY];
+
+/// How long [`Queue::work`] goes on claiming, so that a server can stop behind a backlog.
+const SHIFT: Duration = Duration::from_secs(3);
+
+pub struct Queue {
+    pub kind: &'static str,
+    /// How many jobs run side by side.
+    pub threads: usize,
+}
+
+/// One attempt. A crash can bring a job round again after it has worked.
+pub struct Turn {
+    pub record: i64,
+    /// If this fails, no other follows.
+    pub last: bool,
+}
+
+impl Queue {
+    pub fn add(&self, tx: &mut Tx, record: i64) -> Result<()> {
+        jobs::insert(tx, self.kind, &record.to_string())
+    }
+
+    /// Ends the wait after a failed attempt.
+    pub fn hasten(&self, tx: &mut Tx, record: i64) -> Result<()> {
+        jobs::hasten(tx, self.kind, &record.to_string())
+    }
+
+    /// Runs what is due. An error's `retry_after` lengthens the wait.
+    pub fn work(&self, platform: &Platform, run: impl Fn(Turn) -> Result<()> + Sync) -> Result<()> {
+        let started = Instant::now();
+        let shift = || {
+            while started.elapsed() < SHIFT
+                && let Some(job) = self.claim(platform)?
+            {
+                self.attempt(platform, &job, &run)?;
+            }
+            Ok(())
+        };
+        let due = platform.read(|tx| jobs::due(tx, &[self.kind], self.threads))?;
+        thread::scope(|scope| {
+            let workers: Vec<_> = due.iter().map(|_| scope.spawn(shift)).collect();
+            let outcomes: Vec<_> = workers.into_iter().map(|worker| worker.join()).collect();
+            outcomes
+                .into_iter()
+                .try_for_each(|outcome| outcome.unwrap_or(Err(Error::internal("a job panicked"))))
+        })
+    }
+
+    fn claim(&self, platform: &Platform) -> Result<Option<Due>> {
+        platform.write(&Actor::System, |tx| {
+            for job in jobs::due(tx, &[self.kind], self.threads * 2)? {
+                if jobs::claim(tx.conn, &job, tx.now)? {
+                    return Ok(Some(job));
+                }
+            }
+            Ok(None)
+        })
+    }
+
+    fn attempt(
+        &self,
+        platform: &Platform,
+        job: &Due,
+        run: impl Fn(Turn) -> Result<()>,
+    ) -> Result<()> {
+        let wait = usize::try_from(job.attempts).ok().and_then(|done| WAITS.get(done));
+        let record = job.payload.parse().map_err(Error::internal)?;
+        let outcome = run(Turn { record, last: wait.is_none() });
+        if let Err(error) = &outcome {
+            // The cause may name a customer or hold a secret address; it stays with the record.
+            tracing::warn!(job = self.kind, record, code = %error.code, "job failed");
+        }
+        platform.write(&Actor::System, |tx| match (outcome, wait) {
+            (Err(error), Some(wait)) => {
+                let asked = error.retry_after.map_or(0, i64::from).min(DAY);
+                jobs::postpone(tx, job.id, asked.max(*wait), (job.attempts + 1, None))
+            }
+            _ => jobs::remove(tx.conn, job.id),
+        })
+    }
+}
