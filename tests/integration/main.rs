@@ -6,6 +6,7 @@ mod admin;
 mod api;
 mod apps;
 mod commands;
+mod commerce;
 mod entitlements;
 mod limits;
 mod moving_in;

@@ -1,0 +1,73 @@
+//! Exporting and erasing a customer.
+
+use serde_json::json;
+
+use super::Till;
+use super::servers::StandIn;
+use super::stories::{Dialect, YEARLY};
+use crate::support::*;
+
+/// Every row of every table, as text.
+fn everything(shop: &Shop) -> String {
+    let store = &shop.store;
+    let queries = match store.database_url() {
+        Some(_) => store.query(
+            "SELECT format('SELECT t::text AS text FROM %I t', tablename) AS text FROM pg_tables
+             WHERE schemaname = current_schema()",
+        ),
+        None => store.query(
+            "SELECT 'SELECT quote(\"' || c.name || '\") AS text FROM ' || t.name AS text
+             FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'",
+        ),
+    };
+    queries.iter().flat_map(|query| store.query(query)).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn what_is_exported_is_gone_from_every_table_once_erased_and_the_key_still_works() {
+    let receiver = StandIn::http(|_| ("200 OK".into(), json!({})));
+    let shop = Shop::with_args(&["--webhook-private-ranges=127.0.0.1"]);
+    shop.api.post("/webhook-endpoints", json!({"url": receiver.url()})).expect(201);
+    let till = Till::within(shop, Dialect::Paddle, json!({}));
+    let mut story = till.story(1);
+    story.email = "traceable@shop.example".into();
+    let license = till.hear(story.subscribe(YEARLY));
+    let (key, customer) =
+        (license["key"].as_str().unwrap(), format!("/customers/{}", license["customer"]));
+    let own = |rest: &str| format!("/licenses/{}{rest}", license["id"]);
+    till.api.patch(&customer, json!({"name": "Traceable Ltd", "external_id": "traceable-1"})).ok();
+    till.api.post(&own("/notes"), json!({"text": "Traceable rang."})).expect(201);
+    till.api
+        .post(
+            &till.product.path("/features"),
+            json!({"key": "scans", "name": "Scans", "type": "metered"}),
+        )
+        .expect(201);
+    till.api.post(&own("/grants"), json!({"feature": "scans", "amount": 5})).expect(201);
+    let mut site = till.visitor("https://traceable.example");
+    site.activate(key).ok();
+    site.call("/features/scans/consume").json(json!({"amount": 1})).signed().send().ok();
+    let neighbour = till.activated("https://neighbour.example");
+    receiver.wait_for(4);
+
+    let export = till.api.get(&format!("{customer}/export")).ok();
+    for part in [
+        key,
+        "traceable@shop.example",
+        "https://traceable.example",
+        "Traceable rang.",
+        "sub_100",
+        "license_key",
+    ] {
+        assert!(export.text().contains(part), "no {part} in {export:?}");
+    }
+    assert!(!export.text().contains("neighbour") && everything(&till).contains("traceable"));
+
+    till.api.act(&format!("{customer}/erase")).ok();
+    let left = everything(&till).to_lowercase();
+    assert_eq!(left.lines().filter(|row| row.contains("traceable")).collect::<Vec<_>>(), [""; 0]);
+    neighbour.validate().ok();
+    till.visitor("https://anew.example").activate(key).ok();
+    till.hear(story.refund(0, 10_000));
+    assert_eq!(till.api.get(&own(""))["status"], "revoked");
+}
