@@ -43,7 +43,8 @@ pub fn authorise(
 pub fn for_license(tx: &mut Tx, license: &License) -> Result<Vec<(Release, Package)>> {
     let mut all = records::of_product(tx, license.product_id)?;
     all.retain(|WithPackages { release, .. }| {
- release.status == ReleaseStatus::Published && release.rollout.includes(&release.uuid, None) });
+        release.status == ReleaseStatus::Published && release.rollout.includes(&release.uuid, None)
+    });
     let own = |WithPackages { release, packages }| {
         Some((release, packages.into_iter().find(|it| it.serves(license.standing.plan_id))?))
     };

@@ -6,10 +6,10 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use crate::accounts::idempotency;
-use crate::insights::retention;
 use crate::commerce::payments::inbox;
 use crate::commerce::webhooks::{announcements, deliveries};
 use crate::commerce::{self, reminders};
+use crate::insights::retention;
 use crate::licensing::nonces;
 use crate::operations::unused_files;
 use crate::platform::clock::{HOUR, MINUTE};

@@ -30,6 +30,10 @@ pub struct Export {
     #[schema(value_type = Vec<Object>)]
     pub purchases: Vec<Value>,
     pub emails: Vec<Mail>,
+    #[schema(value_type = Vec<Object>)]
+    pub events: Vec<Value>,
+    #[schema(value_type = Vec<Object>)]
+    pub errors: Vec<Value>,
 }
 
 pub fn export(tx: &mut Tx, id: i64) -> Result<Export> {
@@ -52,7 +56,10 @@ pub fn export(tx: &mut Tx, id: i64) -> Result<Export> {
             "refusals": refusals::recent(tx, id)?,
         }));
     }
+    let (events, errors) = queries::reports(tx.conn, id)?;
     Ok(Export {
+        events,
+        errors,
         exported_at: tx.now,
         licenses: described,
         purchases: payments::purchases_of(tx.conn, id)?,

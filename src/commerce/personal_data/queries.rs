@@ -1,15 +1,16 @@
 //! Every column that names a customer or their sites.
 
 use diesel::prelude::*;
+use serde_json::Value;
 
 use crate::accounts::audit::Subject;
 use crate::licensing::activations::Activation;
 use crate::licensing::customers::Customer;
-use crate::platform::db::Conn;
 use crate::platform::db::schema::{
-    activations, audit_log, checkout_sessions, ledger, notes, portal_tokens, refusals,
-    webhook_deliveries,
+    activations, audit_log, checkout_sessions, crash_reports, event_batches, ledger, notes,
+    portal_tokens, refusals, reporters, webhook_deliveries,
 };
+use crate::platform::db::{Conn, Json};
 use crate::platform::error::Result;
 
 const NO_SITE: &str = "site:erased";
@@ -17,6 +18,20 @@ const NO_SITE: &str = "site:erased";
 pub fn sites(conn: &mut Conn, license_id: i64) -> Result<Vec<Activation>> {
     let rows = activations::table.filter(activations::license_id.eq(license_id));
     Ok(rows.select(Activation::as_select()).order(activations::id).load(conn)?)
+}
+
+/// The events and the error reports that their sites and browsers sent.
+pub fn reports(conn: &mut Conn, customer_id: i64) -> Result<(Vec<Value>, Vec<Value>)> {
+    let theirs = reporters::table.filter(reporters::customer_id.eq(customer_id));
+    let theirs: Vec<i64> = theirs.select(reporters::id).load(conn)?;
+    let batches = event_batches::table.filter(event_batches::reporter_id.eq_any(&theirs));
+    let batches: Vec<Json<Vec<Value>>> =
+        batches.select(event_batches::events).order(event_batches::id).load(conn)?;
+    let errors = crash_reports::table.filter(crash_reports::reporter_id.eq_any(&theirs));
+    let errors: Vec<Json<Value>> =
+        errors.select(crash_reports::details).order(crash_reports::id).load(conn)?;
+    let events = batches.into_iter().flat_map(Json::into_inner).collect();
+    Ok((events, errors.into_iter().map(Json::into_inner).collect()))
 }
 
 pub fn erase_from_license(conn: &mut Conn, id: i64) -> Result<()> {

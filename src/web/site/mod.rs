@@ -9,8 +9,8 @@ mod downloads;
 mod features;
 mod license;
 pub mod offline;
-mod reports;
 pub mod payments;
+mod reports;
 mod stream;
 mod updates;
 

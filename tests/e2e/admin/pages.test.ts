@@ -27,7 +27,7 @@ test('every kind of page that a link leads to is accessible, fits a phone and lo
     await inspect(page, kind(url));
     for (const href of await page.evaluate<string[]>('[...document.links].map((link) => link.href)')) {
       const link = new URL(href);
-      const leadsAway = /\.(zip|csv)$|\/packages\/|\/audit\//.test(link.pathname);
+      const leadsAway = /\.(zip|csv|json)$|\/packages\/|\/audit\//.test(link.pathname);
       if (leadsAway || seen.has(kind(link))) continue;
       seen.add(kind(link));
       waiting.push(link);

@@ -92,6 +92,7 @@ impl Browser {
         }
         self.cookies.retain(|_, value| !value.is_empty());
         self.at = path.into();
-        if [302, 303].contains(&reply.status) { self.get(reply.header("location")) } else { reply }
+        let next = reply.header("location").trim_start_matches(&self.url);
+        if [302, 303].contains(&reply.status) { self.get(next) } else { reply }
     }
 }

@@ -42,7 +42,7 @@ fn with_no_mail_server_the_admin_shows_what_waits_and_it_is_sent_once_there_is_o
         assert!(letter.0.contains(part), "no {part} in {}", letter.0);
     }
     assert_eq!(
-        shop.store.query("SELECT CAST(count(sealed_text) AS TEXT) AS text FROM mails"),
+        shop.store.query("SELECT CAST(count(sealed_text) AS TEXT) AS value FROM mails"),
         ["0"]
     );
 }
@@ -52,9 +52,8 @@ fn on(shop: &Shop, day: &str) {
     // The second look cannot begin before the first has ended.
     for time in ["11", "12"] {
         shop.clock.set(&format!("{day}T{time}:00:00Z"));
-        let swept = || {
-            shop.store.query("SELECT value AS text FROM settings WHERE name = 'reminders_swept_at'")
-        };
+        let swept =
+            || shop.store.query("SELECT value FROM settings WHERE name = 'reminders_swept_at'");
         wait_until("a look for reminders", || swept() == [shop.clock.now().to_string()]);
     }
 }

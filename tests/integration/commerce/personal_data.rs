@@ -12,11 +12,11 @@ fn everything(shop: &Shop) -> String {
     let store = &shop.store;
     let queries = match store.database_url() {
         Some(_) => store.query(
-            "SELECT format('SELECT t::text AS text FROM %I t', tablename) AS text FROM pg_tables
+            "SELECT format('SELECT t::text AS value FROM %I t', tablename) AS value FROM pg_tables
              WHERE schemaname = current_schema()",
         ),
         None => store.query(
-            "SELECT 'SELECT quote(\"' || c.name || '\") AS text FROM ' || t.name AS text
+            "SELECT 'SELECT quote(\"' || c.name || '\") AS value FROM ' || t.name AS value
              FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table'",
         ),
     };
@@ -47,6 +47,13 @@ fn what_is_exported_is_gone_from_every_table_once_erased_and_the_key_still_works
     let mut site = till.visitor("https://traceable.example");
     site.activate(key).ok();
     site.call("/features/scans/consume").json(json!({"amount": 1})).signed().send().ok();
+    let event = json!({"id": "event-0001", "name": "traceable.opened"});
+    site.call("/events").json(json!({"events": [event]})).signed().send().ok();
+    site.call("/errors")
+        .json(json!({"errors": [{"message": "traceable broke"}]}))
+        .signed()
+        .send()
+        .ok();
     let neighbour = till.activated("https://neighbour.example");
     receiver.wait_for(4);
 
@@ -57,6 +64,8 @@ fn what_is_exported_is_gone_from_every_table_once_erased_and_the_key_still_works
         "https://traceable.example",
         "Traceable rang.",
         "sub_100",
+        "traceable.opened",
+        "traceable broke",
         "license_key",
     ] {
         assert!(export.text().contains(part), "no {part} in {export:?}");

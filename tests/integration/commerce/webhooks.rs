@@ -87,7 +87,7 @@ fn a_delivery_is_retried_under_one_id_follows_no_redirect_and_can_be_replayed() 
     assert_eq!(after_attempts(&shop, 1)["status"], "pending");
     for (count, step) in [(2, 5), (3, 50 * MINUTE)] {
         wait_until("a retry", || {
-            let job = "SELECT CAST(attempts AS TEXT) AS text FROM jobs WHERE kind = 'webhook'";
+            let job = "SELECT CAST(attempts AS TEXT) AS value FROM jobs WHERE kind = 'webhook'";
             shop.clock.advance(if shop.store.query(job) == [(count - 1).to_string()] {
                 step
             } else {

@@ -8,6 +8,7 @@ use std::path::Path;
 use serde_json::json;
 
 use super::rig::*;
+use crate::admin::browser::Browser;
 use crate::support::*;
 
 fn example(name: &str, node: &Node) -> String {
@@ -92,7 +93,15 @@ fn under_a_shops_domain_sites_get_all_they_need_and_nothing_else_is_exposed() {
     node.api.act(&node.license.path("/revoke")).ok();
     site.call("/validate").signed().send_verified().refused(403, "license_revoked");
 
-    for path in ["/", "/admin", "/api/v1/openapi.json", "/readyz", "/wp-json/wp/v2/posts"] {
+    let mut customer = Browser::new(&url);
+    customer
+        .submit("/portal", &[("email", "buyer@example.com")])
+        .ok()
+        .mentioning("Check your e-mail");
+
+    for path in
+        ["/", "/portal-news", "/admin", "/api/v1/openapi.json", "/readyz", "/wp-json/wp/v2/posts"]
+    {
         assert_eq!(get(&format!("{url}{path}")).text(), "the shop", "{path}");
     }
     // A caller cannot name another address for itself to get more guesses.

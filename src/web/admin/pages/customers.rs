@@ -72,7 +72,7 @@ fn show(visit: &Visit) -> Result<Reply> {
         .link(issue.primary())
         .card(
             Card::new("Details")
-                .link(Link::new("Export personal data", format!("{}/export", href(&customer))))
+                .link(Link::new("Export personal data", format!("{}/export.json", href(&customer))))
                 .link(Link::new("Erase", format!("{}/erase", href(&customer))).danger())
                 .facts([
                     ("Name", Value::or(customer.name.as_ref(), "Not given")),

@@ -30,7 +30,7 @@ pub fn routes() -> Vec<Route> {
             visit.write_once(|tx| letters::key(tx, base, id).map(|()| vec![id]))?;
             Reply::done(format!("/licenses/{id}"), "The e-mail is queued.")
         }),
-        page("/customers/{id}/export", Needs(LicensesRead), |visit| {
+        page("/customers/{id}/export.json", Needs(LicensesRead), |visit| {
             let data = visit.read(|tx| personal_data::export(tx, visit.id()?))?;
             let name = format!("customer-{}.json", data.customer.id);
             Ok(Reply::File {

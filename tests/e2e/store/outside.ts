@@ -1,0 +1,68 @@
+// What a store talks to, on loopback: a real SMTP server, and plain HTTP servers.
+
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { mkdtemp, readFile, rm } from 'node:fs/promises';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { text } from 'node:stream/consumers';
+import type { TestContext } from 'node:test';
+import { setTimeout } from 'node:timers/promises';
+import PostalMime, { type Email } from 'postal-mime';
+import { SMTPServer } from 'smtp-server';
+import { run } from '../support/processes.ts';
+
+const LOGIN = { username: 'store@vendor.example', password: 'p@ss/word#1' };
+
+export async function arrival<T>(items: T[], matches: (item: T) => boolean): Promise<T> {
+  for (let tries = 0; tries < 600 && !items.some(matches); tries++) await setTimeout(100);
+  const found = items.find(matches);
+  assert.ok(found, `nothing of the kind arrived among ${JSON.stringify(items)}`);
+  return found;
+}
+
+/** It asks for TLS and a password. Servers that are started afterwards trust its certificate. */
+export async function mailServer(t: TestContext): Promise<{ args: string[]; mails: Email[] }> {
+  const folder = await mkdtemp(path.join(tmpdir(), 'licenzo-smtp-'));
+  t.after(() => rm(folder, { recursive: true }));
+  const [key, cert] = [path.join(folder, 'key.pem'), path.join(folder, 'cert.pem')];
+  await run('openssl', [
+    ...'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=mail'.split(' '),
+    ...['-addext', 'subjectAltName=IP:127.0.0.1', '-addext', 'basicConstraints=CA:FALSE', '-keyout', key, '-out', cert],
+  ]);
+  process.env.SSL_CERT_FILE = cert;
+  const mails: Email[] = [];
+  const server = new SMTPServer({
+    secure: true,
+    key: await readFile(key),
+    cert: await readFile(cert),
+    disableReverseLookup: true,
+    onAuth({ username, password }, _session, done) {
+      if (username === LOGIN.username && password === LOGIN.password) done(null, { user: username });
+      else done(new Error('Wrong password'));
+    },
+    onData(stream, _session, done) {
+      text(stream)
+        .then(async (raw) => mails.push(await PostalMime.parse(raw)))
+        .then(() => done(), done);
+    },
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => new Promise<void>((closed) => server.close(closed)));
+  const login = `${encodeURIComponent(LOGIN.username)}:${encodeURIComponent(LOGIN.password)}`;
+  const { port } = server.server.address() as AddressInfo;
+  return { args: [`--smtp-url=smtps://${login}@127.0.0.1:${port}`, `--mail-from=${LOGIN.username}`], mails };
+}
+
+/** Gives the server's address. */
+export async function httpServer(
+  t: TestContext,
+  serve: (request: IncomingMessage, body: string, response: ServerResponse) => unknown,
+): Promise<string> {
+  const server = createServer((request, response) => void text(request).then((body) => serve(request, body, response)));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
