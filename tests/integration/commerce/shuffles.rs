@@ -9,7 +9,6 @@ use serde_json::{Value, json};
 use super::Till;
 use super::stories::{Dialect, MONTHLY, Story, YEARLY};
 use super::wait_until;
-use crate::support::*;
 
 fn act(story: &mut Story, dialect: Dialect, script: &[u8]) {
     match script[0] % 3 {
