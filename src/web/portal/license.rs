@@ -19,6 +19,7 @@ use crate::releases::records::{Package, Release};
 use crate::releases::{channels, downloads};
 use crate::web::admin::pages::{moment, seats, site_name, status};
 use crate::web::admin::ui::*;
+use crate::web::compat::composer_lines;
 use crate::web::site::offline;
 
 fn own(visit: &Visit) -> Result<Described> {
@@ -76,7 +77,11 @@ pub fn show(visit: &Visit) -> Result<Reply> {
                 .card(summary(visit, tx, &it, subscribed)?)
                 .card(sites(visit, tx, &it)?)
                 .card(usage(tx, &it)?)
-                .card(releases(tx, &it, &href(id), usize::MAX)?),
+                .card(releases(tx, &it, &href(id), usize::MAX)?)
+                .card(
+                    composer_lines(base, &it.product, &it.key)
+                        .map(|lines| Card::new("Install with Composer").with(Block::Code(lines))),
+                ),
         )
     })
 }

@@ -93,12 +93,14 @@ fn a_customer_frees_a_seat_sees_usage_and_downloads_what_is_published() {
         .post(&shop.license.path("/grants"), json!({"feature": "scans", "amount": 1500}))
         .expect(201);
     let site = shop.activated("https://dead.example");
+    shop.configure(json!({"composer_name": "acme/invoices"}));
 
     let mut buyer = signed_in(&shop, &smtp, BUYER);
     let page = buyer
         .get("/portal/licenses/1")
         .mentioning("dead.example")
         .mentioning("1,500")
+        .mentioning("composer require acme/invoices")
         .mentioning("/brand/ffaa00.css");
     assert!(!["<b>", "1.1.0", "1.3.0"].iter().any(|text| page.text().contains(text)));
     assert!(
