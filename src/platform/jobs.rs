@@ -34,17 +34,17 @@ pub fn schedule(tx: &mut Tx, kinds: &[Recurring]) -> Result<()> {
     lock_name(tx.conn, "jobs")?;
     let present: Vec<String> = jobs::table.select(jobs::kind).distinct().load(tx.conn)?;
     for job in kinds.iter().filter(|job| !present.iter().any(|kind| kind == job.kind)) {
-        insert(tx, job.kind, RECURRING)?;
+        insert(tx, job.kind, RECURRING, 0)?;
     }
     Ok(())
 }
 
-pub(super) fn insert(tx: &mut Tx, kind: &str, payload: &str) -> Result<()> {
+pub(super) fn insert(tx: &mut Tx, kind: &str, payload: &str, delay: i64) -> Result<()> {
     diesel::insert_into(jobs::table)
         .values((
             jobs::kind.eq(kind),
             jobs::payload.eq(payload),
-            jobs::run_at.eq(tx.now),
+            jobs::run_at.eq(tx.now.plus(delay)),
             jobs::attempts.eq(0),
         ))
         .execute(tx.conn)?;

@@ -30,7 +30,11 @@ pub struct Turn {
 
 impl Queue {
     pub fn add(&self, tx: &mut Tx, record: i64) -> Result<()> {
-        jobs::insert(tx, self.kind, &record.to_string())
+        self.add_after(tx, record, 0)
+    }
+
+    pub fn add_after(&self, tx: &mut Tx, record: i64, seconds: i64) -> Result<()> {
+        jobs::insert(tx, self.kind, &record.to_string(), seconds)
     }
 
     /// Ends the wait after a failed attempt.

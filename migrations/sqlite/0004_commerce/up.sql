@@ -89,6 +89,8 @@ CREATE TABLE purchased_licenses (
     applied TEXT NOT NULL,
     -- The license as it stood, if the purchase renewed one.
     earlier TEXT,
+    -- A later last day that the vendor gave the license.
+    own_end INTEGER,
     -- Whether the suspension is the purchase's doing.
     suspends BOOLEAN NOT NULL,
     -- Whether a later purchase has renewed the license.

@@ -64,6 +64,8 @@ pub struct Line {
     /// The provider's ids for it, the most specific first.
     pub names: Vec<String>,
     pub quantity: i64,
+    /// Whether it is a difference in price for part of a period.
+    pub prorated: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -76,6 +78,8 @@ pub struct Payment {
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Subscription {
+    /// One WooCommerce order can start several.
+    pub id: String,
     pub lines: Vec<Line>,
     pub trial: bool,
     /// Whether this provider calls a subscription active only once its period is paid for.
@@ -104,10 +108,11 @@ pub enum Share {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Dispute {
     pub payment: Vec<String>,
+    pub id: String,
     pub outcome: Outcome,
 }
 
-/// A later one prevails, whenever it is heard of.
+/// Of one dispute, a later one prevails, whenever it is heard of.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
@@ -123,8 +128,8 @@ impl Change {
         Self::Refunded(Refund { payment: vec![payment.to_owned()], share })
     }
 
-    pub fn disputed(payment: &str, outcome: Outcome) -> Self {
-        Self::Disputed(Dispute { payment: vec![payment.to_owned()], outcome })
+    pub fn disputed(payment: &str, id: String, outcome: Outcome) -> Self {
+        Self::Disputed(Dispute { payment: vec![payment.to_owned()], id, outcome })
     }
 
     pub fn is_payment(&self) -> bool {

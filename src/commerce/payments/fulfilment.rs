@@ -7,8 +7,9 @@ use super::packs;
 use super::prices::PriceList;
 use super::queries::{holdings as queries, purchases};
 use super::settlement::{self, Purchase};
+use super::slots::{self, Slot};
 use super::sources::Source;
-use super::term::{self, Due, HeadStart, Slot};
+use super::term::{self, Due, HeadStart};
 use crate::commerce::{checkout, letters, storefront};
 use crate::licensing::customers::{self, NewCustomer};
 use crate::licensing::licenses::{self, License};
@@ -75,7 +76,7 @@ impl Order<'_> {
 
     fn licenses(&mut self, tx: &mut Tx) -> Result<()> {
         let mut held = queries::of_purchase(tx.conn, self.purchase.id)?;
-        for slot in term::slots(self.history, self.prices) {
+        for slot in slots::all(self.history, self.prices) {
             let known = held.extract_if(.., |holding| holding.fills(&slot)).next();
             let Some(holding) = known.map_or_else(|| self.fill(tx, &slot), |it| Ok(Some(it)))?
             else {
@@ -108,10 +109,11 @@ impl Order<'_> {
             match self.already_theirs(tx, customer_id, slot)? {
                 Some(license) => holdings::adopt(tx, self.purchase, slot, &license, due)?,
                 None => {
-                    let verdict = due.verdict;
+                    let lapsed = due.expires_on.is_some_and(|last| last < tx.today());
+                    let worth_telling = due.verdict != Verdict::Undone && !lapsed;
                     let holding = holdings::issue(tx, self.purchase, slot, customer_id, due)?;
                     self.outcome.issued_to = Some(customer_id);
-                    if verdict != Verdict::Undone {
+                    if worth_telling {
                         letters::key(tx, self.base, holding.license_id)?;
                     }
                     holding
@@ -122,8 +124,8 @@ impl Order<'_> {
         Ok(Some(holding))
     }
 
-    /// A subscriber from before the source was connected has a key, imported or issued by hand,
-    /// and it is that one which their sites need renewed.
+    /// A buyer from before the source was connected has a key, imported or issued by hand, and
+    /// it is that one which a renewal or a refund is about.
     fn already_theirs(
         &self,
         tx: &mut Tx,
@@ -135,8 +137,9 @@ impl Order<'_> {
         }
         let mut free = Vec::new();
         for license in licenses::of_customer(tx, customer_id)? {
-            let ends = license.standing.expires_on.is_some();
-            if ends && fits(&license, slot) && queries::of_license(tx.conn, license.id)?.is_empty()
+            let standing = &license.standing;
+            let alike = standing.expires_on.is_some() || standing.plan_id == slot.first_plan.id;
+            if alike && fits(&license, slot) && queries::of_license(tx.conn, license.id)?.is_empty()
             {
                 free.push(license);
             }

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::facts::{Change, Fact, Line, Moment, Outcome, Share};
+use crate::platform::clock::DAY;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SaleKind {
@@ -100,14 +101,15 @@ impl<'a> History<'a> {
         !self.sales.is_empty() || states.any(|state| state.paid)
     }
 
-    /// Whether it is a subscription whose start we cannot have heard of.
+    /// Whether it began too early for us to have issued its key.
     pub fn began_before(&self, connected: Moment) -> bool {
         let mut starts = self.facts.iter().filter_map(|fact| fact.change.subscription()?.since);
-        self.first().is_none()
-            && match starts.next() {
-                Some(since) => since < connected,
-                None => !self.sales.is_empty(),
-            }
+        match (self.first(), starts.next()) {
+            // The last day's sales may be sent again on purpose, to catch up.
+            (Some(first), _) => first.at.plus(DAY) < connected,
+            (None, Some(since)) => since < connected,
+            (None, None) => !self.sales.is_empty(),
+        }
     }
 
     pub fn verdict(&self) -> Verdict {
@@ -127,7 +129,7 @@ impl Sale<'_> {
     }
 
     fn take_in_reversals(&mut self, facts: &BTreeSet<Fact>) {
-        let (mut parts, mut outcome) = (BTreeMap::new(), None);
+        let (mut parts, mut disputes) = (BTreeMap::new(), BTreeMap::new());
         for Fact { at, change } in facts {
             let whole = match change {
                 Change::Refunded(refund) if self.goes_by(&refund.payment) => match &refund.share {
@@ -139,7 +141,8 @@ impl Sale<'_> {
                     }
                 },
                 Change::Disputed(dispute) if self.goes_by(&dispute.payment) => {
-                    outcome = outcome.max(Some(dispute.outcome));
+                    let outcome = disputes.entry(&dispute.id).or_insert(dispute.outcome);
+                    *outcome = dispute.outcome.max(*outcome);
                     dispute.outcome == Outcome::Lost
                 }
                 _ => false,
@@ -148,7 +151,7 @@ impl Sale<'_> {
                 self.taken_back.get_or_insert(self.at.max(*at));
             }
         }
-        self.disputed = outcome == Some(Outcome::Open);
+        self.disputed = disputes.values().any(|outcome| *outcome == Outcome::Open);
         self.refunded_in_part = !parts.is_empty() && self.taken_back.is_none();
     }
 }

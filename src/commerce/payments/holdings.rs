@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::history::Verdict;
 use super::queries::holdings as queries;
 use super::settlement::Purchase;
-use super::term::{Due, HeadStart, Slot, moved};
+use super::slots::Slot;
+use super::term::{Due, HeadStart, moved};
 use crate::catalog::plans::{self, MAX_SEATS, Plan};
 use crate::commerce::letters;
 use crate::licensing::customers;
@@ -30,6 +31,7 @@ pub struct Holding {
     pub license_id: i64,
     pub applied: Json<Due>,
     pub earlier: Option<Json<Earlier>>,
+    pub own_end: Option<Day>,
     pub suspends: bool,
     pub superseded: bool,
 }
@@ -94,6 +96,7 @@ fn hold(
         license_id,
         applied: Json::new(Due { verdict: Verdict::Good, ..due })?,
         earlier: earlier.map(Json::new).transpose()?,
+        own_end: None,
         suspends: false,
         superseded: false,
     };
@@ -150,7 +153,8 @@ pub(super) fn renew(
     hold(tx, (purchase, slot), license.id, (Some(earlier), due))
 }
 
-/// For a subscription that is older than its source. The license loses no time by it.
+/// For a purchase that is older than its source. Unless that lengthens the license, it stays as
+/// it is.
 pub(super) fn adopt(
     tx: &mut Tx,
     purchase: &Purchase,
@@ -158,11 +162,14 @@ pub(super) fn adopt(
     license: &License,
     due: Due,
 ) -> Result<Holding> {
-    let (before, mut after) = (&license.standing, standing_for(tx, license, &due)?);
-    after.expires_on = after.expires_on.map(|end| end.max(before.expires_on.unwrap_or(end)));
-    after.support_ends_on = after.support_ends_on.max(before.support_ends_on);
-    lifecycle::restate(tx, license.id, "license.renewed", after)?;
-    hold(tx, (purchase, slot), license.id, (None, due))
+    let before = &license.standing;
+    if before.expires_on.is_some_and(|end| due.expires_on.is_none_or(|due| due > end)) {
+        let mut after = standing_for(tx, license, &due)?;
+        after.support_ends_on = after.support_ends_on.max(before.support_ends_on);
+        after.billing = before.billing;
+        lifecycle::restate(tx, license.id, "license.renewed", after)?;
+    }
+    hold(tx, (purchase, slot), license.id, (None, Due { billing: before.billing, ..due }))
 }
 
 pub(super) fn follow(tx: &mut Tx, base: &BaseUrl, mut holding: Holding, due: Due) -> Result<()> {
@@ -172,7 +179,10 @@ pub(super) fn follow(tx: &mut Tx, base: &BaseUrl, mut holding: Holding, due: Due
         return Ok(());
     }
     let before = licenses::lock(tx, id)?.standing;
-    let mut after = carried_over(tx, &before, (&was, &due), holding.superseded)?;
+    if before.expires_on != was.expires_on.max(holding.own_end) {
+        holding.own_end = before.expires_on.filter(|_| before.expires_on > was.expires_on);
+    }
+    let mut after = carried_over(tx, &before, &holding, &due)?;
     if let (Some(earlier), Verdict::Undone) = (&holding.earlier, due.verdict) {
         after = without_renewal(tx, after, earlier, (&due, holding.superseded))?;
     }
@@ -202,17 +212,15 @@ pub(super) fn follow(tx: &mut Tx, base: &BaseUrl, mut holding: Holding, due: Due
 }
 
 /// Once another purchase has renewed the license, this one can only lengthen it.
-fn carried_over(
-    tx: &mut Tx,
-    before: &Standing,
-    (was, due): (&Due, &Due),
-    superseded: bool,
-) -> Result<Standing> {
-    let expires_on = moved(before.expires_on, was.expires_on, due.expires_on);
-    if superseded {
+fn carried_over(tx: &mut Tx, before: &Standing, holding: &Holding, due: &Due) -> Result<Standing> {
+    let was = &*holding.applied;
+    let expires_on = moved(before.expires_on, (was.expires_on, due.expires_on), holding.own_end);
+    if holding.superseded {
         let expires_on = before.expires_on.zip(expires_on).map(|(old, new)| old.max(new));
         return Ok(Standing { expires_on: expires_on.or(before.expires_on), ..*before });
     }
+    let own_support =
+        before.support_ends_on.filter(|_| before.support_ends_on > was.support_ends_on);
     fn changed<T: PartialEq>(current: T, was: T, now: T) -> T {
         if was == now { current } else { now }
     }
@@ -223,7 +231,11 @@ fn carried_over(
         trial: changed(before.trial, was.trial, due.trial) && expires_on.is_some(),
         billing: changed(before.billing, was.billing, due.billing),
         own_limit: changed(before.own_limit, limits.0?, limits.1?),
-        support_ends_on: moved(before.support_ends_on, was.support_ends_on, due.support_ends_on),
+        support_ends_on: moved(
+            before.support_ends_on,
+            (was.support_ends_on, due.support_ends_on),
+            own_support,
+        ),
         expires_on,
         ..*before
     })

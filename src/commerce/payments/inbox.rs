@@ -10,7 +10,7 @@ use super::providers::{Apis, Delivery};
 use super::queries::{events as queries, holdings};
 use super::settlement;
 use super::sources::{self, Source};
-use crate::platform::clock::{DAY, Timestamp};
+use crate::platform::clock::{DAY, MINUTE, Timestamp};
 use crate::platform::config::BaseUrl;
 use crate::platform::db::schema::payment_events;
 use crate::platform::db::text_enum;
@@ -95,7 +95,8 @@ fn parse(body: &[u8]) -> Result<Value, String> {
         .map_err(|error| format!("The body is not JSON: {error}."))
 }
 
-/// Stores the event and applies what can be, in one transaction and with no outside call.
+/// Stores the event, then applies what can be, with no outside call. Once it is stored the
+/// provider is told so, whatever follows: WooCommerce would never send it again.
 pub fn receive(
     platform: &Platform,
     base: &BaseUrl,
@@ -124,14 +125,27 @@ pub fn receive(
         purchase_id: None,
         sealed_body: (!ignored).then(seal).transpose()?,
     };
-    platform.write(&Actor::System, |tx| {
-        let source = sources::lock(tx, source_uuid)?;
-        if let Some(known) = queries::status_of(tx.conn, source.id, &event.external_id)? {
-            return Ok(known);
+    let known = platform.write(&Actor::System, |tx| {
+        sources::lock(tx, source_uuid)?;
+        let known = queries::status_of(tx.conn, source.id, &event.external_id)?;
+        if known.is_none() {
+            event.id = queries::insert(tx.conn, &event)?;
         }
-        event.id = queries::insert(tx.conn, &event)?;
-        if ignored { Ok(event.status) } else { Ok(try_now(tx, base, &source, event.id)?.status) }
-    })
+        if known.is_none() && !ignored {
+            RETRIES.add_after(tx, event.id, MINUTE)?;
+        }
+        Ok(known)
+    })?;
+    if known.is_some() || ignored {
+        return Ok(known.unwrap_or(event.status));
+    }
+    let applied = platform.write(&Actor::System, |tx| {
+        let source = sources::lock(tx, source_uuid)?;
+        try_now(tx, base, &source, event.id)
+    });
+    let applied =
+        applied.inspect_err(|error| tracing::error!(%error, "an event is left to its job"));
+    Ok(applied.map_or(event.status, |event| event.status))
 }
 
 fn try_now(tx: &mut Tx, base: &BaseUrl, source: &Source, id: i64) -> Result<Event> {

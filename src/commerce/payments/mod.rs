@@ -14,6 +14,7 @@ pub mod prices;
 pub mod providers;
 mod queries;
 mod settlement;
+mod slots;
 pub mod sources;
 mod term;
 

@@ -27,7 +27,7 @@ pub type Bought<'a> = BTreeMap<(&'a str, &'a str), Pack<'a>>;
 pub fn bought<'a>(history: &History<'a>, prices: &'a PriceList) -> Bought<'a> {
     let mut bought = Bought::new();
     for sale in &history.sales {
-        for line in sale.lines {
+        for line in sale.lines.iter().filter(|line| !line.prorated) {
             let Some((price, Good::Pack(feature, each))) = prices.find(line) else { continue };
             let empty = Pack { feature, credits: 0, taken_back: sale.taken_back.is_some() };
             let pack = bought.entry((sale.name, price)).or_insert(empty);

@@ -149,6 +149,11 @@ pub(super) fn lock(tx: &mut Tx, uuid: &str) -> Result<Source> {
     find(tx, uuid)
 }
 
+/// For a change that goes from a license to its purchases, the other way round from an event.
+pub fn lock_all(tx: &mut Tx) -> Result<()> {
+    all(tx)?.iter().try_for_each(|source| lock(tx, &source.uuid).map(drop))
+}
+
 pub fn get(tx: &mut Tx, id: i64) -> Result<Source> {
     let found = all(tx)?.into_iter().find(|source| source.id == id);
     found.ok_or_else(|| Error::not_found("payment source"))

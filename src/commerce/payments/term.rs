@@ -1,26 +1,17 @@
-//! Which licenses a purchase's history comes to, and until when each runs.
+//! On which plan, and until when, a purchase's history has one of its licenses run.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use jiff::ToSpan;
 use serde::{Deserialize, Serialize};
 
-use super::facts::{Change, Line, Moment, Subscription};
+use super::facts::{Change, Moment, Subscription};
 use super::history::{History, Sale, SaleKind, Verdict};
 use super::prices::PriceList;
-use crate::catalog::plans::Plan;
+use super::slots::{Item, Slot};
+use crate::catalog::plans::{BillingCycle, Plan};
 use crate::licensing::standing::Billing;
 use crate::platform::clock::{Day, HOUR};
-
-/// The place of one license in a purchase. Another plan of its product is a change of plan,
-/// unless both were bought together.
-pub struct Slot<'a> {
-    pub product_id: i64,
-    pub nth: usize,
-    /// The product's plans that were bought together.
-    together: Vec<i64>,
-    pub first_plan: &'a Plan,
-}
 
 /// What the payments entitle a slot to.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -41,49 +32,6 @@ pub struct Due {
 pub struct HeadStart {
     pub expires_on: Option<Day>,
     pub support_ends_on: Option<Day>,
-}
-
-pub fn slots<'a>(history: &History, prices: &'a PriceList) -> Vec<Slot<'a>> {
-    let mut widest: BTreeMap<i64, BTreeMap<i64, &Plan>> = BTreeMap::new();
-    for lines in history.orders() {
-        let plans: Vec<&Plan> = lines.iter().filter_map(|line| prices.plan(line)).collect();
-        for product_id in plans.iter().map(|plan| plan.product_id).collect::<BTreeSet<_>>() {
-            let of_product = plans.iter().filter(|plan| plan.product_id == product_id);
-            let together: BTreeMap<_, _> = of_product.map(|plan| (plan.id, *plan)).collect();
-            let known = widest.entry(product_id).or_default();
-            if together.len() > known.len() {
-                *known = together;
-            }
-        }
-    }
-    let mut slots = Vec::new();
-    for (product_id, plans) in widest {
-        let together: Vec<i64> = plans.keys().copied().collect();
-        for (nth, first_plan) in plans.into_values().enumerate() {
-            slots.push(Slot { product_id, nth, together: together.clone(), first_plan });
-        }
-    }
-    slots
-}
-
-struct Item<'a> {
-    plan: &'a Plan,
-    quantity: i64,
-    until: Option<Day>,
-}
-
-impl Slot<'_> {
-    fn item<'a>(&self, lines: &[Line], prices: &'a PriceList) -> Option<Item<'a>> {
-        let ours = |plan: &&Plan| {
-            let nth = self.together.iter().position(|id| *id == plan.id).unwrap_or(0);
-            plan.product_id == self.product_id && nth == self.nth
-        };
-        let own = lines.iter().filter_map(|line| Some((prices.plan(line).filter(ours)?, line)));
-        let (plan, latest) = own.clone().max_by_key(|(plan, line)| (line.until, plan.id))?;
-        let quantity =
-            own.filter(|(other, _)| other.id == plan.id).map(|(_, it)| it.quantity).sum();
-        Some(Item { plan, quantity, until: latest.until })
-    }
 }
 
 enum Step<'a> {
@@ -128,8 +76,16 @@ struct Run<'a> {
     ended: Option<Day>,
     /// The end of a period that was refunded, which the subscription goes on reporting.
     refunded: Option<Day>,
-    /// When the subscription last moved past what was paid.
-    advanced: Option<Moment>,
+    /// Whether the subscription has moved past what was paid, since the last payment.
+    advanced: bool,
+    /// The subscription that last listed it, and the end of the period that it named.
+    listed: Option<(&'a str, Option<Day>)>,
+    /// When a change of plan was paid for, by a payment that names no period.
+    upgraded: Option<Moment>,
+    /// The term that each payment bought.
+    terms: BTreeMap<&'a str, BillingCycle>,
+    /// Whether nothing has been paid since a trial.
+    only_tried: bool,
     /// Whether the provider has named a period.
     dated: bool,
     support: Option<Day>,
@@ -151,7 +107,11 @@ pub fn due(
         grace: None,
         ended: None,
         refunded: None,
-        advanced: None,
+        advanced: false,
+        listed: None,
+        upgraded: None,
+        terms: BTreeMap::new(),
+        only_tried: false,
         dated: false,
         support: head_start.support_ends_on,
         trial: false,
@@ -176,16 +136,22 @@ pub fn due(
             subscribed = item.is_some();
         }
         if item.is_none() && !(lines.is_empty() && subscribed) {
+            // A price that is not mapped yet may be the same product's, and ends nothing.
+            if let Step::Heard(Change::PlanChanged(it) | Change::Cancelled(it)) = step
+                && !lines.is_empty()
+                && lines.iter().all(|line| prices.find(line).is_some())
+                && run.listed.take_if(|(id, _)| *id == it.id).is_some()
+            {
+                run.end(at.day());
+            }
             continue;
         }
         match step {
             Step::Sale(sale) => run.sell(sale, item, head_start),
-            Step::TakenBack(_) => run.take_back(item),
+            Step::TakenBack(sale) => run.take_back(sale),
             Step::Heard(Change::PlanChanged(it)) => run.stand(*at, it, item, Billing::Current),
             Step::Heard(Change::Cancelled(it)) => run.stand(*at, it, item, Billing::Canceled),
-            Step::Heard(Change::Ended { on, .. }) => {
-                (run.ended, run.billing) = (Some(on.plus_days(-1)), Billing::Canceled);
-            }
+            Step::Heard(Change::Ended { on, .. }) => run.end(*on),
             Step::Heard(trouble) => run.await_payment(at.day().plus_days(grace_days), trouble),
         }
     }
@@ -202,29 +168,45 @@ impl<'a> Run<'a> {
         item.until
     }
 
-    fn sell(&mut self, sale: &Sale, item: Option<Item<'a>>, head_start: HeadStart) {
-        let (until, today) = (self.switch_to(item), sale.at.day());
+    fn sell(&mut self, sale: &Sale<'a>, item: Option<Item<'a>>, head_start: HeadStart) {
+        let (until, today) = (item.as_ref().and_then(|item| item.until), sale.at.day());
+        let bought = item.as_ref().map_or(self.plan, |item| item.plan).terms.billing_cycle;
+        self.terms.insert(sale.name, bought);
+        // The subscription's new date may come before the payment for it. By then the plan may
+        // have changed too, as a bank debit takes days.
+        let counted = sale.kind == SaleKind::Renewal
+            && match until {
+                Some(_) => self.listed.is_some_and(|(_, end)| end >= until),
+                None => std::mem::take(&mut self.advanced) && self.paid > Some(today.plus_days(1)),
+            };
+        if !counted {
+            self.switch_to(item);
+        }
         let buys_a_term = sale.kind != SaleKind::Other || self.paid.is_none();
-        // The subscription's new date and the payment for it come moments apart, in either order.
-        let counted = self.advanced.take().is_some_and(|at| sale.at <= at.plus(HOUR));
         if until.is_some() {
             self.paid = self.paid.max(until);
         } else if buys_a_term && !counted {
             let from = self.paid.or(head_start.expires_on).map_or(today, |end| end.max(today));
-            self.paid = self.plan.terms.billing_cycle.term().map(|term| from.plus(term));
+            self.paid = bought.term().map(|term| from.plus(term));
+        } else if !buys_a_term && sale.lines.is_empty() {
+            (self.paid, self.upgraded) = (self.paid.max(self.promised), Some(sale.at));
         }
         if buys_a_term {
             let left = self.support.filter(|_| !self.trial).map_or(today, |end| end.max(today));
             self.support = self.plan.terms.support_months.map(|months| left.plus(months.months()));
-            (self.trial, self.grace, self.ended) = (false, None, None);
+            (self.trial, self.only_tried, self.grace, self.ended) = (false, false, None, None);
             if self.billing == Billing::PastDue {
                 self.billing = Billing::Current;
             }
         }
     }
 
-    fn take_back(&mut self, item: Option<Item>) {
-        let terms = &item.map_or(self.plan, |item| item.plan).terms;
+    fn take_back(&mut self, sale: &Sale) {
+        let terms = &self.plan.terms;
+        // After a move to another cycle, the running period is one that was paid for apart.
+        if self.terms.get(sale.name) != Some(&terms.billing_cycle) {
+            return;
+        }
         let end = self.paid.max(self.promised.take());
         self.refunded = self.refunded.max(end);
         self.paid = end.map(|end| end.plus(-terms.billing_cycle.term().unwrap_or_default()));
@@ -232,16 +214,29 @@ impl<'a> Run<'a> {
         self.support = self.support.map(|end| end.plus(-months));
     }
 
-    fn stand(&mut self, at: Moment, it: &Subscription, item: Option<Item<'a>>, billing: Billing) {
+    fn stand(
+        &mut self,
+        at: Moment,
+        it: &'a Subscription,
+        item: Option<Item<'a>>,
+        billing: Billing,
+    ) {
+        // A first period that is named only after its payment is no advance.
+        let could_advance = self.dated || self.terms.is_empty();
         let until = self.switch_to(item);
+        let paid = it.paid || self.upgraded.is_some_and(|paid_at| at <= paid_at.plus(HOUR));
         (self.trial, self.billing, self.grace, self.ended) = (it.trial, billing, None, None);
+        self.only_tried = it.trial || self.only_tried && !paid;
+        self.listed = Some((&it.id, until));
         if until > self.refunded {
-            if until > self.paid {
-                self.advanced = Some(at);
-            }
+            self.advanced |= could_advance && until > self.paid;
             self.promised = until;
-            self.paid = if it.paid { until } else { self.paid.min(until) };
+            self.paid = if paid { until } else { self.paid.min(until) };
         }
+    }
+
+    fn end(&mut self, on: Day) {
+        (self.ended, self.billing) = (Some(on.plus_days(-1)), Billing::Canceled);
     }
 
     fn await_payment(&mut self, grace: Day, trouble: &Change) {
@@ -264,7 +259,7 @@ impl<'a> Run<'a> {
         if let Some(left) = head_start.expires_on.filter(|left| self.dated && *left > began) {
             end = end.plus(left.date() - began.date());
         }
-        let expires_on = (term.is_some() || self.trial).then_some(end);
+        let expires_on = (term.is_some() || self.only_tried).then_some(end);
         let support = self.support.or(terms.support_months.map(|it| began.plus(it.months())));
         Due {
             plan_id: self.plan.id,
@@ -279,15 +274,18 @@ impl<'a> Run<'a> {
     }
 }
 
-/// A license's date after what is due has moved. Time that the vendor added by hand is kept.
-pub fn moved(current: Option<Day>, was: Option<Day>, now: Option<Day>) -> Option<Day> {
+/// A license's date after what is due has moved. `own` is a later date that the vendor gave it.
+pub fn moved(
+    current: Option<Day>,
+    (was, now): (Option<Day>, Option<Day>),
+    own: Option<Day>,
+) -> Option<Day> {
     match (was, now) {
         _ if was == now => current,
         (None, _) | (_, None) => now,
-        (Some(was), Some(now)) => current.map(|current| match current > was {
-            _ if now > was => current.max(now),
-            true => current.plus(now.date() - was.date()),
-            false => current.min(now),
+        (Some(was), Some(now)) => current.map(|current| {
+            let due = if now < was { now.min(current) } else { now };
+            own.map_or(due, |own| own.max(due))
         }),
     }
 }

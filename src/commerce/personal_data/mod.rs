@@ -71,6 +71,7 @@ pub fn export(tx: &mut Tx, id: i64) -> Result<Export> {
 /// The licenses stay, and their keys work: they were paid for. Their sites are deactivated, as a
 /// site cannot be recognised without its address.
 pub fn erase(tx: &mut Tx, id: i64) -> Result<Customer> {
+    payments::sources::lock_all(tx)?;
     let theirs = licenses::of_customer(tx, id)?;
     for license in &theirs {
         licenses::lock(tx, license.id)?;

@@ -562,6 +562,7 @@ diesel::table! {
         license_id -> BigInt,
         applied -> Text,
         earlier -> Nullable<Text>,
+        own_end -> Nullable<Integer>,
         suspends -> Bool,
         superseded -> Bool,
     }

@@ -1,6 +1,7 @@
 //! Payments, checkout, e-mail, the portal and outgoing webhooks.
 
 mod checkout;
+mod corners;
 mod inbox;
 mod mail;
 mod payments;

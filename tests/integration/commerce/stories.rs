@@ -396,7 +396,8 @@ impl Story {
                 },
             )
         };
-        let unused = (kind == Bill::Upgrade).then(|| line(MONTHLY + YEARLY - self.price, true));
+        let unused = (kind == Bill::Upgrade)
+            .then(|| line(if self.price == MONTHLY { YEARLY } else { MONTHLY }, true));
         let reason =
             ["subscription_create", "subscription_cycle", "subscription_update"][kind as usize];
         let invoice = json!({

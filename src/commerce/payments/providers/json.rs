@@ -70,10 +70,11 @@ pub fn line(names: &[&Value], quantity: &Value, until: Option<Day>) -> Option<Li
         until,
         names,
         quantity: quantity.min(MOST_OF_ONE),
+        prorated: false,
     })
 }
 
 /// The first that is not null.
-pub fn either<'a>(values: [&'a Value; 2]) -> &'a Value {
+pub fn either(values: [&Value; 2]) -> &Value {
     if values[0].is_null() { values[1] } else { values[0] }
 }

@@ -84,6 +84,7 @@ fn subscription(number: &str, it: &Value) -> Result<Reading, String> {
     };
     let trial_end = day(&it["trial_ends_at"]);
     let state = |until: Option<Day>| Subscription {
+        id: number.to_owned(),
         lines: lines(until),
         trial: until.is_some() && it["status"] != "active" && trial_end >= until,
         paid: true,

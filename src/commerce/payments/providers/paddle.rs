@@ -74,12 +74,14 @@ fn transaction(data: &Value) -> Result<Reading, String> {
 
 fn failure(data: &Value) -> Reading {
     let failed = |name| about(Reference::Own(name), Change::PaymentFailed(Vec::new()), data);
-    id(&data["subscription_id"]).map(failed).unwrap_or_default()
+    let extra = matches!(word(&data["origin"]), "subscription_charge" | "subscription_update");
+    id(&data["subscription_id"]).filter(|_| !extra).map(failed).unwrap_or_default()
 }
 
 fn subscription(data: &Value, at: Option<Moment>) -> Result<Reading, String> {
     let lines = lines(data, day(&data["current_billing_period"]["ends_at"]));
     let state = |lines| Subscription {
+        id: id(data).unwrap_or_default(),
         lines,
         trial: data["status"] == "trialing",
         paid: false,
@@ -101,7 +103,9 @@ fn subscription(data: &Value, at: Option<Moment>) -> Result<Reading, String> {
 
 fn adjustment(data: &Value) -> Result<Reading, String> {
     let payment = required(data, "transaction_id")?;
-    let disputed = |outcome| Change::disputed(&payment, outcome);
+    // A warning can be reversed, and a chargeback still follow.
+    let dispute = word(&data["action"]).trim_end_matches("_reverse");
+    let disputed = |outcome| Change::disputed(&payment, dispute.to_owned(), outcome);
     let change = match (word(&data["action"]), word(&data["status"])) {
         ("refund", "approved") if data["type"] == "full" => {
             Change::refunded(&payment, Share::Whole)

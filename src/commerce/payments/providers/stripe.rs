@@ -68,7 +68,12 @@ fn session(session: &Value) -> Result<Reading, String> {
     let purchase = id(&session["subscription"]).unwrap_or(payment.clone());
     let mut lines = items(&session["line_items"], |_| None);
     if let Some(plan) = text(&session["metadata"][PLAN_KEY]).filter(|_| lines.is_empty()) {
-        lines.push(Line { until: None, names: vec![format!("{BY_PLAN}{plan}")], quantity: 1 });
+        lines.push(Line {
+            until: None,
+            names: vec![format!("{BY_PLAN}{plan}")],
+            quantity: 1,
+            prorated: false,
+        });
     }
     let details = &session["customer_details"];
     let mut links = vec![(payment.clone(), purchase.clone())];
@@ -136,8 +141,8 @@ pub fn invoice_lines(all: &[Value], recurring: bool) -> Vec<Line> {
     };
     let (prorations, whole): (Vec<&Value>, Vec<_>) = all.iter().partition(prorates);
     let charged = |item: &&Value| integer(&item["amount"]).is_none_or(|amount| amount > 0);
-    let chosen =
-        if whole.is_empty() { prorations.into_iter().filter(charged).collect() } else { whole };
+    let prorated = whole.is_empty();
+    let chosen = if prorated { prorations.into_iter().filter(charged).collect() } else { whole };
     let one = |item: &Value| {
         let (details, period) = (&item["pricing"]["price_details"], &item["period"]);
         let old = either([&item["price"], &item["plan"]]);
@@ -146,6 +151,7 @@ pub fn invoice_lines(all: &[Value], recurring: bool) -> Vec<Line> {
         let names =
             [either([&details["price"], old]), either([&details["product"], &old["product"]])];
         line(&names, either([&item["quantity"], &item["quantity_decimal"]]), until)
+            .map(|line| Line { prorated, ..line })
     };
     chosen.into_iter().filter_map(one).collect()
 }
@@ -177,6 +183,7 @@ fn subscription(event: &Value) -> Result<Reading, String> {
     });
     // `active` is no proof of payment: a bank debit takes days, and may fail.
     let state = |lines| Subscription {
+        id: id(it).unwrap_or_default(),
         lines,
         trial: it["status"] == "trialing",
         paid: false,
@@ -232,6 +239,6 @@ fn dispute(dispute: &Value) -> Result<Reading, String> {
         status if status.starts_with("warning_") => Outcome::Inquiry,
         _ => Outcome::Open,
     };
-    let change = Change::disputed(&payment, outcome);
+    let change = Change::disputed(&payment, id(dispute).unwrap_or_default(), outcome);
     about(payment, change)
 }

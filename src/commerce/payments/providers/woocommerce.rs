@@ -99,6 +99,7 @@ fn subscription(it: &Value) -> Result<Reading, String> {
     let purchase = related(it, "_subscription_resubscribe").or(parent).unwrap_or(own_name.clone());
     let (at, end) = (moment(&it["date_modified_gmt"]), day(&it["end_date_gmt"]));
     let state = |until: Option<Day>| Subscription {
+        id: own_name.clone(),
         lines: lines(it, until),
         trial: until.is_some() && day(&it["trial_end_date_gmt"]) >= until,
         paid: true,
