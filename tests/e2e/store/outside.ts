@@ -24,7 +24,7 @@ export async function arrival<T>(items: T[], matches: (item: T) => boolean): Pro
 }
 
 /** It asks for TLS and a password. Servers that are started afterwards trust its certificate. */
-export async function mailServer(t: TestContext): Promise<{ args: string[]; mails: Email[] }> {
+export async function mailServer(t: { after(work: () => Promise<void>): void }): Promise<{ args: string[]; mails: Email[] }> {
   const folder = await mkdtemp(path.join(tmpdir(), 'licenzo-smtp-'));
   t.after(() => rm(folder, { recursive: true }));
   const [key, cert] = [path.join(folder, 'key.pem'), path.join(folder, 'cert.pem')];
