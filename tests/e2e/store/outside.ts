@@ -12,7 +12,7 @@ import type { TestContext } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import PostalMime, { type Email } from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
-import { run } from '../support/processes.ts';
+import { environment, run } from '../support/processes.ts';
 
 const LOGIN = { username: 'store@vendor.example', password: 'p@ss/word#1' };
 
@@ -24,7 +24,9 @@ export async function arrival<T>(items: T[], matches: (item: T) => boolean): Pro
 }
 
 /** It asks for TLS and a password. Servers that are started afterwards trust its certificate. */
-export async function mailServer(t: { after(work: () => Promise<void>): void }): Promise<{ args: string[]; mails: Email[] }> {
+export async function mailServer(t: {
+  after(work: () => Promise<void>): void;
+}): Promise<{ args: string[]; mails: Email[] }> {
   const folder = await mkdtemp(path.join(tmpdir(), 'licenzo-smtp-'));
   t.after(() => rm(folder, { recursive: true }));
   const [key, cert] = [path.join(folder, 'key.pem'), path.join(folder, 'cert.pem')];
@@ -32,7 +34,7 @@ export async function mailServer(t: { after(work: () => Promise<void>): void }):
     ...'req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=mail'.split(' '),
     ...['-addext', 'subjectAltName=IP:127.0.0.1', '-addext', 'basicConstraints=CA:FALSE', '-keyout', key, '-out', cert],
   ]);
-  process.env.SSL_CERT_FILE = cert;
+  environment.SSL_CERT_FILE = cert;
   const mails: Email[] = [];
   const server = new SMTPServer({
     secure: true,
@@ -46,11 +48,18 @@ export async function mailServer(t: { after(work: () => Promise<void>): void }):
     onData(stream, _session, done) {
       text(stream)
         .then(async (raw) => mails.push(await PostalMime.parse(raw)))
-        .then(() => done(), done);
+        .then(() => {
+          done();
+        }, done);
     },
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.after(() => new Promise<void>((closed) => server.close(closed)));
+  t.after(
+    () =>
+      new Promise<void>((closed) => {
+        server.close(closed);
+      }),
+  );
   const login = `${encodeURIComponent(LOGIN.username)}:${encodeURIComponent(LOGIN.password)}`;
   const { port } = server.server.address() as AddressInfo;
   return { args: [`--smtp-url=smtps://${login}@127.0.0.1:${port}`, `--mail-from=${LOGIN.username}`], mails };
@@ -63,6 +72,8 @@ export async function httpServer(
 ): Promise<string> {
   const server = createServer((request, response) => void text(request).then((body) => serve(request, body, response)));
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.after(() => server.close().closeAllConnections());
+  t.after(() => {
+    server.close().closeAllConnections();
+  });
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 }

@@ -12,7 +12,7 @@ export const repositoryRoot = path.resolve(import.meta.dirname, '../../..');
 const PATIENCE_MS = 90_000;
 
 /** Children see none of the caller's settings: no proxy, and no LICENZO_ option. */
-const environment = { PATH: process.env.PATH, LANG: 'C.UTF-8', TZ: 'UTC' };
+export const environment: NodeJS.ProcessEnv = { PATH: process.env.PATH, LANG: 'C.UTF-8', TZ: 'UTC' };
 
 const running = new Set<ChildProcess>();
 process.once('exit', () => {

@@ -30,7 +30,7 @@ test('a device waits through an outage for its checkout, and activates with the 
   const { id, status, license } = await device.startCheckout({ plan, email, trial: true });
   assert.deepEqual([status, license], ['pending', null]);
   relay.interference = answer(503, '');
-  const waiting = device.waitForCheckout(id);
+  const waiting = device.waitForCheckout(id, { timeoutMs: 60_000 });
   await confirm(email);
   await relay.restore();
   const bought = (await waiting).license;

@@ -53,9 +53,15 @@ test('behind a proxy that holds the stream back, a page polls', async () => {
 test('a refused stream is left alone for as long as the store asks, while polls go on', async () => {
   const full = answer(429, { code: 'rate_limited', message: 'Too many.' }, { 'retry-after': '60' });
   relay.interference = (call, forward) => (call.method === 'GET' ? full : forward)(call, forward);
-  await world.page(await world.sell(), { url: relay.url, pollSeconds: 0.05 }).start();
-  await eventually(() => relay.calls.length > 6);
-  assert.equal(relay.takeRoutes().filter((route) => route === '/customer/stream').length, 1);
+  // Not counted at the relay, where a call of the test before may yet arrive.
+  const methods: string[] = [];
+  const counting: typeof fetch = (url, init) => {
+    methods.push(init?.method ?? 'GET');
+    return fetch(url, init);
+  };
+  await world.page(await world.sell(), { url: relay.url, pollSeconds: 0.05, fetch: counting }).start();
+  await eventually(() => methods.length >= 6);
+  assert.deepEqual(methods.slice(0, 6), ['POST', 'GET', 'POST', 'POST', 'POST', 'POST']);
 });
 
 test('a page consumes, uses a pool and checks live', async () => {
