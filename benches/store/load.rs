@@ -21,6 +21,8 @@ pub enum Mode {
     Repeating,
     /// Ends early if the requests run out.
     EachOnce,
+    /// Each once, and no more than this many a second.
+    Paced(f64),
 }
 
 pub struct Round {
@@ -82,9 +84,14 @@ async fn connection(address: SocketAddr, run: Rc<Run>) {
     stream.set_nodelay(true).unwrap();
     let mut buffer = Vec::with_capacity(64 * 1024);
     loop {
-        let (index, sent) = (run.next.replace(run.next.get() + 1), Instant::now());
+        let index = run.next.replace(run.next.get() + 1);
+        if let Mode::Paced(rate) = run.mode {
+            let due = run.started + Duration::from_secs_f64(index as f64 / rate);
+            tokio::time::sleep_until(due.into()).await;
+        }
+        let sent = Instant::now();
         if (run.is_over)(sent - run.started)
-            || (run.mode == Mode::EachOnce && index >= run.requests.len())
+            || (matches!(run.mode, Mode::EachOnce | Mode::Paced(_)) && index >= run.requests.len())
         {
             return;
         }

@@ -6,6 +6,7 @@ mod admin;
 mod baseline;
 mod disturbed;
 mod entitlements;
+mod events;
 mod import;
 mod load;
 mod polls;
@@ -33,6 +34,8 @@ enum Part {
     Entitlements,
     /// Memory of idle event streams, and the time that a change takes to reach them
     Streams,
+    /// The intake of events, alone and beside validate
+    Events,
     Admin,
     /// Importing and exporting as many rows as each size, in stores of their own
     Import,
@@ -110,6 +113,9 @@ fn main() {
     }
     if wanted(Part::Streams) {
         streams::measure(&shop);
+    }
+    if wanted(Part::Events) {
+        events::measure(&shop, round);
     }
     // Last, since it lets licenses lapse.
     if wanted(Part::Admin) {

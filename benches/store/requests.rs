@@ -83,3 +83,24 @@ pub fn activation(shop: &Shop) -> Request {
     let bytes = post("/wp-json/licenzo/v1/activate", &headers, &body(&Fixture::host(site)));
     Request { bytes, expected: format!(r#""license_key":"{key}""#), nonce: None }
 }
+
+/// New events of five names, from a site chosen at random.
+pub fn events(shop: &Shop, count: usize) -> Request {
+    const NAMES: [&str; 5] = ["page.viewed", "form.saved", "form.sent", "pdf.exported", "searched"];
+    let (number, batch) = (random_number(shop), getrandom::u64().unwrap());
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
+    let event = |index: usize| {
+        let name = NAMES[index % NAMES.len()];
+        format!(
+            r#"{{"name":"{name}","properties":{{"format":"a4","pages":{index}}},"id":"{batch:016x}{index:016x}","timestamp":{now},"version":"2.0.0"}}"#
+        )
+    };
+    let body = format!(r#"{{"events":[{}]}}"#, (0..count).map(event).collect::<Vec<_>>().join(","));
+    let headers = format!(
+        "X-Licenzo-Activation-Token: {}\r\nX-Licenzo-Fingerprint: {}\r\n",
+        shop.fixture.credentials(number).0,
+        Fixture::fingerprint(number)
+    );
+    let expected = format!(r#""accepted":{count},"duplicates":0"#);
+    Request { bytes: post("/wp-json/licenzo/v1/events", &headers, &body), expected, nonce: None }
+}
