@@ -54,8 +54,9 @@ pub struct NewError {
     #[serde(default)]
     #[schema(value_type = Object)]
     context: Value,
-    /// Oldest first.
-    breadcrumbs: Option<Vec<Breadcrumb>>,
+    /// Oldest first. One of another form is kept as its text.
+    #[schema(value_type = Option<Vec<Breadcrumb>>)]
+    breadcrumbs: Option<Vec<Value>>,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -67,7 +68,6 @@ pub struct Frame {
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 pub struct Breadcrumb {
-    #[serde(default)]
     pub message: String,
     pub category: Option<String>,
     /// Unix seconds.
@@ -119,14 +119,15 @@ impl NewError {
             line: frame.line,
             function: frame.function.as_deref().map(line),
         });
-        let tags = self.tags.as_object().into_iter().flatten().take(MAX_TAGS).map(|(name, it)| {
-            (line(name), it.as_str().map_or_else(|| line(&it.to_string()), line))
-        });
+        let tags = self.tags.as_object().into_iter().flatten().take(MAX_TAGS);
+        let tags = tags.map(|(name, value)| (line(name), as_line(value)));
         let trail = self.breadcrumbs.unwrap_or_default();
-        let breadcrumbs = trail[trail.len().saturating_sub(MAX_BREADCRUMBS)..].iter().map(|it| {
-            let category = it.category.as_deref().map(line);
-            Breadcrumb { message: line(&it.message), category, timestamp: it.timestamp }
-        });
+        let breadcrumbs =
+            trail[trail.len().saturating_sub(MAX_BREADCRUMBS)..].iter().map(|it| Breadcrumb {
+                message: as_line(it.get("message").unwrap_or(it)),
+                category: it["category"].as_str().map(line),
+                timestamp: it["timestamp"].as_f64(),
+            });
         let details = Details {
             level: self.level.unwrap_or(ErrorLevel::Error),
             message,
@@ -157,6 +158,10 @@ fn cut(text: &str, max_chars: usize) -> String {
 
 fn line(text: &str) -> String {
     intake::line(&cut(text, MAX_LINE_CHARS), MAX_LINE_CHARS)
+}
+
+fn as_line(value: &Value) -> String {
+    value.as_str().map_or_else(|| line(&value.to_string()), line)
 }
 
 impl Details {

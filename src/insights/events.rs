@@ -99,19 +99,21 @@ pub fn store(tx: &mut Tx, who: &Reporter, batch: Batch<Event>, allowance: u32) -
     Ok(receipt)
 }
 
-/// Deletes a reporter's events, and takes them out of the totals.
-pub(super) fn erase(tx: &mut Tx, reporter_id: i64, product_id: i64) -> Result<()> {
-    let mut erased: BTreeMap<(Day, String), i64> = BTreeMap::new();
-    while let batches = queries::take_batches(tx.conn, reporter_id)?
-        && !batches.is_empty()
-    {
-        for batch in batches {
-            for ((day, name), count) in totals(&serde_json::from_str::<Vec<_>>(&batch)?) {
-                *erased.entry((day, name.to_owned())).or_default() += count;
+/// Deletes the events of reporters, each given with its product, and takes them out of the totals.
+pub(super) fn erase(tx: &mut Tx, reporters: &[(i64, i64)]) -> Result<()> {
+    let mut erased: BTreeMap<(i64, Day, String), i64> = BTreeMap::new();
+    for (reporter_id, product_id) in reporters {
+        while let batches = queries::take_batches(tx.conn, *reporter_id)?
+            && !batches.is_empty()
+        {
+            for batch in batches {
+                for ((day, name), count) in totals(&serde_json::from_str::<Vec<_>>(&batch)?) {
+                    *erased.entry((*product_id, day, name.to_owned())).or_default() += count;
+                }
             }
         }
     }
-    for ((day, name), count) in erased {
+    for ((product_id, day, name), count) in erased {
         queries::take_from_total(tx.conn, (product_id, day, &name), count)?;
     }
     Ok(())

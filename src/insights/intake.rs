@@ -13,8 +13,10 @@ use super::queries::reporters as queries;
 use super::reporter::Reporter;
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
+use crate::platform::config::Limits;
 use crate::platform::db::schema::reporter_days;
 use crate::platform::error::{Code, Error, Result};
+use crate::platform::throttle::Throttle;
 
 /// How old an event may be, and so how long an id has to be remembered.
 pub(super) const MEMORY_DAYS: i32 = 7;
@@ -49,6 +51,25 @@ impl Kind {
         }
         let hash = Sha256::new().chain_update(self.name()).chain_update(id).finalize();
         Ok(std::array::from_fn(|at| hash[at]))
+    }
+}
+
+/// Bounds the bytes that a reporter has us read and scrub, which costs more than a request does.
+pub struct Volume(Throttle<(i64, Option<i64>)>);
+
+impl Volume {
+    const FULL_BATCHES_A_MINUTE: u64 = 8;
+    const MAX_REPORTERS: usize = 1_000_000;
+
+    pub fn new(limits: &Limits) -> Self {
+        let kib = limits.max_batch_body.0.div_ceil(1024) * Self::FULL_BATCHES_A_MINUTE;
+        let kib = u32::try_from(kib).unwrap_or(u32::MAX);
+        Self(Throttle::new("KiB of errors and events from this site", kib, Self::MAX_REPORTERS))
+    }
+
+    pub fn spend(&self, who: &Reporter, bytes: usize, now: Timestamp) -> Result<()> {
+        let kib = u32::try_from(bytes / 1024).unwrap_or(u32::MAX);
+        self.0.spend_many((who.customer_id, who.activation_id), kib, now)
     }
 }
 

@@ -51,8 +51,8 @@ fn erase(
         return Ok(());
     }
     crashes::lock(tx)?;
-    for (reporter_id, product_id) in rows {
-        events::erase(tx, reporter_id, product_id)?;
+    events::erase(tx, &rows)?;
+    for (reporter_id, _) in rows {
         queries::crashes::delete_of_reporter(tx.conn, reporter_id)?;
         if let Some(site) = reporters::delete(tx.conn, reporter_id)? {
             queries::health::forget_crashes(tx.conn, site)?;

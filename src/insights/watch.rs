@@ -12,14 +12,14 @@ use super::queries::health as queries;
 use crate::licensing::gate::Admitted;
 use crate::platform::error::{Code, Result};
 use crate::platform::{Actor, Platform, Tx};
-use crate::releases::lifecycle;
 use crate::releases::records::{self, Release, ReleaseStatus};
+use crate::releases::{lifecycle, version::is_orderable};
 
 /// Sightings kept between two runs. A site that finds no room still counts for the version that
 /// its activation has.
 const CAPACITY: usize = 5000;
 /// Judging a release reads every activation. After it, the watch rests this many times as long.
-const REST: u32 = 4;
+const REST: u32 = 9;
 
 #[derive(Default)]
 pub struct Watch {
@@ -39,7 +39,7 @@ impl Watch {
         }
         let (mut sightings, identity) = (self.sightings.lock(), &site.identity);
         for version in known.into_iter().chain(installed) {
-            if sightings.len() < CAPACITY && crate::releases::version::is_orderable(version) {
+            if sightings.len() < CAPACITY && is_orderable(version) {
                 sightings.insert((identity.product_id, version.into(), identity.activation_id));
             }
         }

@@ -43,6 +43,11 @@ impl<K: Hash + Eq> Throttle<K> {
 
     /// Counts one event, or refuses it.
     pub fn spend(&self, key: K, now: Timestamp) -> Result<()> {
+        self.spend_many(key, 1, now)
+    }
+
+    /// Counts them all, unless the limit was reached before.
+    pub fn spend_many(&self, key: K, events: u32, now: Timestamp) -> Result<()> {
         let mut window = self.window(&key, now);
         if window.counts.len() >= self.keys_per_shard && !window.counts.contains_key(&key) {
             return Err(self.refusal(now));
@@ -51,7 +56,7 @@ impl<K: Hash + Eq> Throttle<K> {
         if *count >= self.limit {
             return Err(self.refusal(now));
         }
-        *count += 1;
+        *count = count.saturating_add(events);
         Ok(())
     }
 

@@ -16,6 +16,7 @@ use clap::Parser;
 use crate::apps::watchers::Watchers;
 use crate::commerce::Outside;
 use crate::entitlements::published::Published;
+use crate::insights::intake::Volume;
 use crate::licensing::gate::Gate;
 use crate::licensing::nonces;
 use crate::platform::clock::Clock;
@@ -88,6 +89,7 @@ impl Server {
                 MAX_BROWSING_CUSTOMERS,
             ),
             watch: Default::default(),
+            report_volume: Volume::new(&options.limits),
             limits: options.limits.clone(),
             public_url,
             trusted_proxies: options.trusted_proxies.clone(),

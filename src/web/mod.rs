@@ -28,6 +28,7 @@ use crate::apps::watchers::Watchers;
 use crate::commerce::Outside;
 use crate::entitlements::access::Who;
 use crate::entitlements::published::Published;
+use crate::insights::intake::Volume;
 use crate::insights::watch::Watch;
 use crate::licensing::gate::Gate;
 use crate::platform::Platform;
@@ -51,6 +52,7 @@ pub struct Store {
     pub watchers: Watchers,
     pub page_requests: Throttle<Who>,
     pub watch: Watch,
+    pub report_volume: Volume,
     pub admin: admin::Panel,
     pub limits: Limits,
     pub public_url: BaseUrl,

@@ -73,31 +73,26 @@ pub fn figures(
     let counts = format!("l.state = 'active' AND l.plan_id NOT IN (0{ignored}) {paid}");
     let query = diesel::sql_query(format!(
         "SELECT CAST($1 AS TEXT) AS version,
-                count(CASE WHEN s.active = 1 THEN 1 END) AS active_sites,
+                count(CASE WHEN s.active THEN 1 END) AS active_sites,
                 count(*) AS sites,
                 count(s.crashed_at) AS crashed_sites,
                 count(DISTINCT CASE WHEN {counts} THEN l.customer_id END) AS customers,
                 count(DISTINCT CASE WHEN {counts} AND s.crashed_at > $2 THEN l.customer_id END)
                     AS crashed_customers
-         FROM (SELECT id, license_id, max(active) AS active, max(crashed_at) AS crashed_at
-               FROM (SELECT a.id, a.license_id, 0 AS active,
-                            CASE WHEN r.crashed_at - r.since <= $3 THEN r.crashed_at END
-                                AS crashed_at
-                     FROM release_sites r JOIN activations a ON a.id = r.activation_id
-                     WHERE r.release_id = $4
-                     UNION ALL
-                     SELECT id, license_id, 1, NULL FROM activations
-                     WHERE version = $1 AND ended_at IS NULL AND last_seen_at >= $5) seen
-               GROUP BY id, license_id) s
+         FROM (SELECT a.license_id, r.since,
+                      a.version = $1 AND a.ended_at IS NULL AND a.last_seen_at >= $3 AS active,
+                      CASE WHEN r.crashed_at - r.since <= $4 THEN r.crashed_at END AS crashed_at
+               FROM activations a
+               LEFT JOIN release_sites r ON r.release_id = $5 AND r.activation_id = a.id) s
          JOIN licenses l ON l.id = s.license_id
-         WHERE l.product_id = $6"
+         WHERE (s.active OR s.since IS NOT NULL) AND l.product_id = $6"
     ));
     Ok(query
         .bind::<Text, _>(&release.version)
         .bind::<BigInt, _>(after)
+        .bind::<BigInt, _>(counted.seen_since)
         .bind::<BigInt, _>(within)
         .bind::<BigInt, _>(release.id)
-        .bind::<BigInt, _>(counted.seen_since)
         .bind::<BigInt, _>(release.product_id)
         .get_result(conn)?)
 }

@@ -29,7 +29,7 @@ pub fn report(tx: &mut Tx) -> Result<()> {
         for (number, who) in sites.iter().enumerate() {
             if (days_ago + number) % (number / 2 + 2) == 0 {
                 let uses = (0..3 + (number * 7 + days_ago) % 6).map(|use_| {
-                    let name = FEATURES[use_ * use_ % 7 % 5 % FEATURES.len()];
+                    let name = FEATURES[[0, 1, 0, 2, 1, 0, 3, 2][use_]];
                     json!({ "id": format!("{days_ago}-{use_}"), "name": name, "properties": { "pages": use_ + 1 } })
                 });
                 let batch = events::read(&borrowed(&raw(uses)?), who, tx.now)?;

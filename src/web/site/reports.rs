@@ -47,7 +47,7 @@ pub struct Events<'a> {
 pub fn errors(store: &Store, call: &Call) -> Result<Answer> {
     let Store { platform, limits, .. } = store;
     let (listing, mut who) = reporter(store, call)?;
-    let Errors { errors, version } = batch(call)?;
+    let Errors { errors, version } = batch(store, call, &who)?;
     who.version = version.or(who.version);
     let batch = error_report::read(&errors, &who, platform.clock.now())?;
     let (receipt, suspects) = platform
@@ -59,7 +59,7 @@ pub fn errors(store: &Store, call: &Call) -> Result<Answer> {
 pub fn events(store: &Store, call: &Call) -> Result<Answer> {
     let Store { platform, limits, .. } = store;
     let (listing, mut who) = reporter(store, call)?;
-    let Events { events, version } = batch(call)?;
+    let Events { events, version } = batch(store, call, &who)?;
     who.version = version.or(who.version);
     let batch = events::read(&events, &who, platform.clock.now())?;
     let receipt = platform
@@ -92,8 +92,9 @@ fn caller(store: &Store, call: &Call) -> Result<(Arc<Listing>, Option<Reporter>)
     Ok((Arc::clone(&site.listing), Some(Reporter::site(site))))
 }
 
-fn batch<'a, B: Deserialize<'a>>(call: &'a Call) -> Result<B> {
+fn batch<'a, B: Deserialize<'a>>(store: &Store, call: &'a Call, who: &Reporter) -> Result<B> {
     let bytes = call.bytes();
+    store.report_volume.spend(who, bytes.len(), store.platform.clock.now())?;
     if !bytes.starts_with(b"{") {
         return Err(bad_request("The request's body must be a JSON object."));
     }

@@ -63,7 +63,7 @@ fn a_resolved_crash_opens_again_only_on_a_later_release() {
 fn a_bad_report_is_named_and_the_rest_of_its_batch_is_kept() {
     let shop = Shop::open();
     let site = shop.activated("https://shop.example");
-    let once = json!({"id": "a1", "message": "Once\0", "tags": [], "context": [], "frames": null});
+    let once = json!({"id": "a1", "message": "Once\0", "tags": [], "context": [], "frames": null, "breadcrumbs": ["began", {"timestamp": "noon"}]});
     let long = json!({"message": "é".repeat(100_000), "frames": vec![json!({"file": "a"}); 500]});
     let batch =
         json!([once, 7, {"level": "doom", "message": "x"}, {}, once, {"message": " "}, long]);
@@ -100,6 +100,11 @@ fn a_batch_that_is_too_large_or_is_no_batch_is_refused_whole() {
     let site = small.activated("https://shop.example");
     let request = site.call("/errors").json(json!({"errors": vec![fatal("1"); 20]}));
     request.send().refused(413, "payload_too_large").mentioning("1 KiB");
+
+    let full = format!("{{\"errors\": [{}]}}", " ".repeat(1024 - 14));
+    let request = site.call("/errors").body("application/json", full);
+    (0..8).for_each(|_| drop(request.send().ok()));
+    request.send().refused(429, "rate_limited").mentioning("KiB");
 }
 
 #[test]
