@@ -34,9 +34,9 @@ pub struct HaltPolicyChanges {
     /// How many times the previous version's share theirs must be.
     #[schema(minimum = 1, maximum = 100)]
     pub min_ratio: Option<i32>,
-    /// Whether trials and unpaid licenses count.
+    /// Whether trials, provisional licenses and free plans count.
     pub count_trials: Option<bool>,
-    /// The uuids of plans whose licenses do not count, such as a free one.
+    /// The uuids of further plans whose licenses do not count.
     pub ignored_plans: Option<Vec<String>>,
 }
 

@@ -76,5 +76,8 @@ pub fn of(tx: &mut Tx, release: &Release) -> Result<Health> {
 
 fn ignored_plans(tx: &mut Tx, product_id: i64, policy: &HaltPolicy) -> Result<Vec<i64>> {
     let plans = plans::of_product(tx, product_id)?.into_iter();
-    Ok(plans.filter(|plan| policy.ignored_plans.contains(&plan.uuid)).map(|it| it.id).collect())
+    let ignored = plans.filter(|plan| {
+        (plan.terms.free && !policy.count_trials) || policy.ignored_plans.contains(&plan.uuid)
+    });
+    Ok(ignored.map(|plan| plan.id).collect())
 }

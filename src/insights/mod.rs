@@ -4,6 +4,7 @@ pub mod census;
 pub mod crashes;
 pub mod error_report;
 pub mod events;
+mod halt;
 pub mod halt_policy;
 pub mod health;
 pub mod intake;

@@ -4,16 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use serde_json::json;
 
-use super::halt_policy;
-use super::health::{self, Health};
+use super::halt::halt;
 use super::queries::health as queries;
+use super::{halt_policy, health};
 use crate::licensing::gate::Admitted;
 use crate::platform::error::{Code, Result};
-use crate::platform::{Actor, Platform, Tx};
-use crate::releases::records::{self, Release, ReleaseStatus};
-use crate::releases::{lifecycle, version::is_orderable};
+use crate::platform::{Actor, Platform};
+use crate::releases::records::{self, ReleaseStatus};
+use crate::releases::version::is_orderable;
 
 /// Sightings kept between two runs. A site that finds no room still counts for the version that
 /// its activation has.
@@ -49,7 +48,8 @@ impl Watch {
         self.suspects.lock().extend(release_uuids);
     }
 
-    pub fn run(&self, platform: &Platform) -> Result<()> {
+    /// `admin_url` is for the link in the e-mail that tells of a halt.
+    pub fn run(&self, platform: &Platform, admin_url: &str) -> Result<()> {
         // First, or a release would be judged by its crashes without its healthy sites.
         self.record_sightings(platform)?;
         let mut resting_until = self.resting_until.lock();
@@ -58,7 +58,7 @@ impl Watch {
             return Ok(());
         }
         let suspects = std::mem::take(&mut *self.suspects.lock());
-        let judged = suspects.iter().try_for_each(|uuid| match judge(platform, uuid) {
+        let judged = suspects.iter().try_for_each(|uuid| match judge(platform, uuid, admin_url) {
             // A draft that has been deleted since.
             Err(error) if error.code == Code::NotFound => Ok(()),
             outcome => outcome,
@@ -87,7 +87,7 @@ impl Watch {
     }
 }
 
-fn judge(platform: &Platform, uuid: &str) -> Result<()> {
+fn judge(platform: &Platform, uuid: &str, admin_url: &str) -> Result<()> {
     let failing = platform.read(|tx| {
         let release = records::find(tx, uuid)?.release;
         let policy = halt_policy::of_product(tx, release.product_id)?;
@@ -101,21 +101,5 @@ fn judge(platform: &Platform, uuid: &str) -> Result<()> {
         Ok(health.failing.then_some((release, health)))
     })?;
     let Some((release, health)) = failing else { return Ok(()) };
-    platform.write(&Actor::System, |tx| halt(tx, &release, &health))
-}
-
-fn halt(tx: &mut Tx, release: &Release, health: &Health) -> Result<()> {
-    let previous = health.previous.as_ref();
-    let evidence = json!({
-        "version": release.version,
-        "customers": health.release.customers,
-        "crashed_customers": health.release.crashed_customers,
-        "previous_version": previous.map(|it| &it.version),
-        "previous_customers": previous.map(|it| it.customers),
-        "previous_crashed_customers": previous.map(|it| it.crashed_customers),
-    });
-    if lifecycle::halt(tx, release, evidence)? {
-        tracing::warn!(release = release.uuid, version = release.version, "release halted");
-    }
-    Ok(())
+    platform.write(&Actor::System, |tx| halt(tx, &release, &health, admin_url))
 }

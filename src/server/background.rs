@@ -127,7 +127,7 @@ fn flush(store: &Store) -> Result<()> {
 }
 
 fn watch(store: &Store) -> Result<()> {
-    store.watch.run(&store.platform)
+    store.watch.run(&store.platform, store.admin.url())
 }
 
 fn sweep(platform: &Platform) -> Result<()> {

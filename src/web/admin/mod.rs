@@ -63,6 +63,10 @@ impl Panel {
         }
     }
 
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
     fn invitation_url(&self, token: &str) -> String {
         format!("{}/setup/{token}", self.url)
     }

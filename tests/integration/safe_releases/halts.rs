@@ -1,6 +1,7 @@
 //! Releases that halt themselves, and those that must not.
 
 use super::*;
+use crate::admin::browser::{Browser, OWNER};
 
 /// A shop with 1.0 and 2.0, and the path of 2.0.
 fn open() -> (Shop, String) {
@@ -93,6 +94,7 @@ fn the_fifth_customer_halts_a_release_and_it_is_neither_offered_nor_served() {
     let (mut shop, path) = open();
     let waiting = shop.activated("https://shop.example");
     let link = waiting.package_url();
+    Browser::owner(&shop);
     crash(&shop, "early", 4, &json!({}));
     assert_spared(&mut shop, &path);
 
@@ -103,6 +105,13 @@ fn the_fifth_customer_halts_a_release_and_it_is_neither_offered_nor_served() {
     let [entry] = &audited(&shop, "release.halted")[..] else { panic!("not told once") };
     assert_eq!(entry["actor"], "system");
     assert_eq!(entry["details"]["crashed_customers"], 5);
+    let mut mails = shop.api.list("/emails");
+    mails.retain(|mail| mail["kind"] == "release_halted");
+    let [mail] = &mails[..] else { panic!("not mailed once: {mails:?}") };
+    assert_eq!(
+        [&mail["recipient"], &mail["subject"]],
+        [OWNER, "Invoice Builder Pro 2.0 was halted"]
+    );
 }
 
 #[test]
@@ -121,8 +130,10 @@ fn one_customer_halts_nothing_with_any_number_of_licenses_and_sites() {
 fn licenses_that_cost_nothing_and_lesser_errors_do_not_count() {
     let (mut shop, path) = open();
     let policy = shop.product.path("/halt-policy");
-    let free = shop.api.plan(&shop.product, json!({"name": "Free"}));
-    shop.api.patch(&policy, json!({"ignored_plans": [free.uuid]})).ok();
+    let free = shop.api.plan(&shop.product, json!({"name": "Free", "free": true}));
+    let gift = shop.api.plan(&shop.product, json!({"name": "Gift"}));
+    shop.api.patch(&policy, json!({"ignored_plans": [gift.uuid]})).ok();
+    crash(&shop, "gift", 6, &json!({"plan": gift.uuid}));
     crash(&shop, "free", 6, &json!({"plan": free.uuid}));
     crash(&shop, "trial", 6, &json!({"trial": true, "expires_at": "2027-02-01"}));
     for number in 0..6 {
@@ -137,7 +148,7 @@ fn licenses_that_cost_nothing_and_lesser_errors_do_not_count() {
     assert_eq!(health(&shop, &path)["release"]["crashed_customers"], 0);
 
     shop.api.patch(&policy, json!({"count_trials": true})).ok();
-    assert_eq!(health(&shop, &path)["release"]["crashed_customers"], 6);
+    assert_eq!(health(&shop, &path)["release"]["crashed_customers"], 12);
     let unknown = json!({"ignored_plans": [shop.product.uuid]});
     shop.api.patch(&policy, unknown).refused(422, "invalid_field").mentioning("ignored_plans");
 }

@@ -223,7 +223,10 @@ pub fn policy_card(visit: &Visit, product: &Product) -> Result<Card> {
             ("Status", Value::badge(state, tone)),
             ("Customers with a crash", Value::text(format!("At least {}", policy.min_customers))),
             ("Their share", Value::text(format!("{} × the previous version's", policy.min_ratio))),
-            ("Trials", Value::text(if policy.count_trials { "Count" } else { "Do not count" })),
+            (
+                "Trials, free plans",
+                Value::text(if policy.count_trials { "Count" } else { "Do not count" }),
+            ),
             ("Plans left out", Value::or(Some(ignored).filter(|it| !it.is_empty()), "None")),
         ]))
 }
@@ -244,15 +247,11 @@ fn policy_form(visit: &Visit) -> Result<Form> {
                 .required()
                 .value(policy.min_ratio)
                 .hint("The difference must also be more than chance explains."),
-            Field::checkbox(
-                "count_trials",
-                "Count trials and unpaid licenses",
-                policy.count_trials,
-            )
-            .hint("If anyone can get a trial, anyone can then halt a release."),
-            Field::new("textarea", "ignored_plans", "Plans that do not count")
+            Field::checkbox("count_trials", "Count trials and free plans", policy.count_trials)
+                .hint("If anyone can get a trial, anyone can then halt a release."),
+            Field::new("textarea", "ignored_plans", "Further plans that do not count")
                 .value(ignored.join("\n"))
-                .hint("One name per line. List every plan that costs nothing."),
+                .hint("One name per line. Such as one that your own shop gives away."),
         ]))
 }
 
