@@ -28,6 +28,7 @@ fn a_site_takes_a_seat_with_its_first_check_and_without_one_only_hears_of_the_re
     assert_eq!(metadata(&shop, &query, "http://www.a.example/")["download_url"], link);
     get(&metadata(&shop, &query, "").string("/download_url")).expect(302);
     assert_eq!(shop.seats_used(), 1);
+    Browser::owner(&shop).get("/admin/licenses/1").mentioning("Updater PUC");
 
     let refused = |query: &str, site, cause| {
         let answer = metadata(&shop, query, site).ok().mentioning(cause);

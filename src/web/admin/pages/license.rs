@@ -135,7 +135,11 @@ fn sites(visit: &Visit, it: &Described) -> Result<Card> {
     let found = visit.read(|tx| activations::live(tx, id, &visit.paging()?))?;
     let rows = found.data.iter().map(|site| {
         let report = &site.report;
-        let software = [("WordPress", &report.wp_version), ("PHP", &report.php_version)];
+        let software = [
+            ("WordPress", &report.wp_version),
+            ("PHP", &report.php_version),
+            ("Updater", &report.sdk_version),
+        ];
         let software: Vec<_> = software
             .iter()
             .filter_map(|(name, version)| Some(format!("{name} {}", version.as_ref()?)))
