@@ -29,7 +29,7 @@ use crate::platform::secrets::Secrets;
 const NO_EMAIL: &str = "No e-mail address: the customer gets one that ends in .invalid.";
 const NO_EXPIRY_COLUMN: &str = "No column of expiry dates: licenses get one term from today.";
 const NO_EXPIRY: &str = "No expiry date: the license never expires.";
-const EXPIRED_UNDATED: &str = "Expired, but without a date: it ended yesterday.";
+const EXPIRED_UNDATED: &str = "Expired, but without a date: it ended a week ago.";
 const EXPIRED_EARLY: &str = "Expired, but its date has not passed: the date is believed.";
 const NO_LIMIT: &str = "No activation limit: the plan's holds.";
 const OVER_LIMIT: &str = "More sites than the limit: all stay active, and no other can join.";
@@ -257,7 +257,8 @@ impl Row<'_> {
                 (Some(EXPIRED_EARLY), last)
             }
             (Some(last), _) => (None, last),
-            (None, Status::Expired) => (Some(EXPIRED_UNDATED), Some(today.plus_days(-1))),
+            // Long enough ago that its customer is sent no notice of the expiry.
+            (None, Status::Expired) => (Some(EXPIRED_UNDATED), Some(today.plus_days(-7))),
             (None, _) if is_dated => (term.and(Some(NO_EXPIRY)), None),
             (None, _) if trial => (None, terms.trial_days.map(|days| today.plus_days(days))),
             (None, _) => (term.and(Some(NO_EXPIRY_COLUMN)), term.map(|term| today.plus(term))),

@@ -84,6 +84,7 @@ fn a_dry_run_changes_nothing_and_a_second_run_adds_nothing() {
     let entry = &vendor.app.api.list("/audit-log?action=licenses.imported")[0];
     assert_eq!((&entry["actor"], &entry["details"]["created"]), (&json!("token:tests"), &json!(4)));
     assert_eq!(count(&vendor.app.store, "import_chunks"), 0);
+    assert_eq!(count(&vendor.app.store, "mails"), 0);
 }
 
 #[test]
@@ -157,7 +158,7 @@ fn a_missing_date_never_revives_a_license_or_gives_it_away_in_silence() {
         .import("", "key,status,expires\nBBBB,expired,\nCCCC,active,\n")
         .ok()
         .mentioning("never expires");
-    let read = json!([["active", "2028-01-15"], ["expired", "2027-01-14"], ["active", null]]);
+    let read = json!([["active", "2028-01-15"], ["expired", "2027-01-08"], ["active", null]]);
     assert_eq!(vendor.licenses(&["status", "expires_at"]), read);
 }
 
