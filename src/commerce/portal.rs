@@ -21,11 +21,17 @@ pub const SIGN_IN_LIFETIME: i64 = 7 * DAY;
 pub fn request_link(tx: &mut Tx, base: &BaseUrl, email: &str) -> Result<()> {
     let email = input::email("email", email)?;
     let customer = customers::by_email(tx, &email)?.map(|customer| customer.id);
-    let token = store(tx, Purpose::PortalLink, (customer, &email), LINK_LIFETIME)?;
+    let link = link(tx, base, (customer, &email))?;
     if letters::may_send_link(tx, &email)? && customer.is_some() {
-        letters::sign_in_link(tx, email, &portal_url(base, &format!("/enter/{token}")))?;
+        letters::sign_in_link(tx, email, &link)?;
     }
     Ok(())
+}
+
+/// For the customer with this id and address.
+pub fn link(tx: &mut Tx, base: &BaseUrl, customer: (Option<i64>, &str)) -> Result<String> {
+    let token = store(tx, Purpose::PortalLink, customer, LINK_LIFETIME)?;
+    Ok(portal_url(base, &format!("/enter/{token}")))
 }
 
 /// Spends nothing: mail scanners open every link before its reader does.

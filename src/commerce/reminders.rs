@@ -23,8 +23,8 @@ const BATCH: i64 = 100;
 const SWEPT_AT: &str = "reminders_swept_at";
 
 /// Looks once an hour, on whichever node gets to it. Not a recurring job, as those know no
-/// address to link to.
-pub fn send_due(platform: &Platform, base: &BaseUrl) -> Result<()> {
+/// address to link to. What a stop leaves undone is seen to at the next look.
+pub fn send_due(platform: &Platform, base: &BaseUrl, should_stop: &dyn Fn() -> bool) -> Result<()> {
     let is_due = |tx: &mut Tx| {
         let last = settings::get(tx.conn, SWEPT_AT)?.and_then(|seconds| seconds.parse().ok());
         Ok(last.is_none_or(|last| Timestamp(last).plus(HOUR) <= tx.now))
@@ -40,25 +40,30 @@ pub fn send_due(platform: &Platform, base: &BaseUrl) -> Result<()> {
     let today = platform.clock.now().day();
     for ahead in NOTICES {
         for late in 0..=LATE_DAYS {
-            remind_all(platform, base, today.plus_days(ahead - late), ahead)?;
+            let (last, mut after) = (today.plus_days(ahead - late), Some(0));
+            while let Some(id) = after.filter(|_| !should_stop()) {
+                after = remind_some(platform, base, (last, ahead), id)?;
+            }
         }
     }
     Ok(())
 }
 
-fn remind_all(platform: &Platform, base: &BaseUrl, last: Day, ahead: i32) -> Result<()> {
-    let mut after = 0;
-    loop {
-        let ids = platform.read(|tx| ending_on(tx.conn, last, after))?;
-        let Some(highest) = ids.last() else { return Ok(()) };
-        after = *highest;
-        for id in ids {
-            // Nearly all were seen to an hour ago, and need no write.
-            if platform.read(|tx| owed(tx, id, last, ahead))?.is_some() {
-                platform.write(&Actor::System, |tx| remind(tx, base, id, last, ahead))?;
-            }
+/// Gives the id to go on after, unless there were no more.
+fn remind_some(
+    platform: &Platform,
+    base: &BaseUrl,
+    (last, ahead): (Day, i32),
+    after: i64,
+) -> Result<Option<i64>> {
+    let ids = platform.read(|tx| ending_on(tx.conn, last, after))?;
+    for id in &ids {
+        // Nearly all were seen to an hour ago, and need no write.
+        if platform.read(|tx| owed(tx, *id, last, ahead))?.is_some() {
+            platform.write(&Actor::System, |tx| remind(tx, base, *id, last, ahead))?;
         }
     }
+    Ok(ids.last().copied())
 }
 
 fn ending_on(conn: &mut Conn, last: Day, after: i64) -> Result<Vec<i64>> {

@@ -59,8 +59,8 @@ impl Background {
                 announcements::announce_due(&store.platform)?;
                 deliveries::deliver_due(&store.platform, &store.outside.courier)
             })?,
-            every(TICK, "reminders", store, |store| {
-                reminders::send_due(&store.platform, &store.public_url)
+            until_told_to_stop(TICK, "reminders", store, |store, should_stop| {
+                reminders::send_due(&store.platform, &store.public_url, should_stop)
             })?,
             // Not a job: each node has temporary files of its own.
             every(Duration::from_mins(10), "tidy", store, |store| {

@@ -9,6 +9,7 @@ use actix_web::http::header::{AsHeaderName, CONTENT_LENGTH, X_FORWARDED_FOR};
 use actix_web::web::Bytes;
 use futures_util::{FutureExt, Stream, StreamExt};
 use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
 use tokio::io::AsyncWriteExt;
 
 use super::{Shared, Store, blocking};
@@ -178,6 +179,25 @@ impl FromIterator<(String, String)> for Fields {
 /// PostgreSQL refuses a NUL even in a search, and that must not look like an outage.
 pub fn without_nul(text: &str) -> String {
     text.replace('\0', "\u{fffd}")
+}
+
+pub fn json_object<B: DeserializeOwned>(body: &[u8]) -> Result<B> {
+    let (text, _, malformed) = encoding_rs::UTF_8.decode(body);
+    if malformed {
+        return Err(bad_request("The body is not UTF-8."));
+    }
+    let value: Value = match text.trim() {
+        // PHP encodes an empty map as `[]`.
+        "" | "[]" | "null" => json!({}),
+        text => serde_json::from_str(text)
+            .map_err(|error| bad_request(format!("The body is not JSON: {error}.")))?,
+    };
+    let fields = value.as_object().ok_or_else(|| bad_request("The body must be a JSON object."))?;
+    let has_nul = |value: &Value| value.as_str().is_some_and(|text| text.contains('\0'));
+    if let Some((field, _)) = fields.iter().find(|(_, value)| has_nul(value)) {
+        return Err(Error::invalid(field, "Must not hold a NUL character."));
+    }
+    serde_path_to_error::deserialize(value).map_err(misread)
 }
 
 /// Serde's complaint, as an error that names the field.

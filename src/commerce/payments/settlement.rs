@@ -11,6 +11,7 @@ use super::inbox::{Event, EventStatus, RETRIES};
 use super::queries::{events, purchases};
 use super::sources::Source;
 use crate::commerce::checkout;
+use crate::licensing::customers;
 use crate::platform::config::BaseUrl;
 use crate::platform::db::Json;
 use crate::platform::db::schema;
@@ -185,7 +186,11 @@ impl Settlement<'_> {
         }
         purchase.facts = Json::new(facts)?;
         purchase.checkout = purchase.checkout.or(reading.checkout);
-        if purchase.customer_id.is_none() {
+        // The address on a refunded card need not be the buyer's.
+        let reversal = |it: &Change| matches!(it, Change::Refunded(_) | Change::Disputed(_));
+        if let Some(id) = purchase.customer_id {
+            progress.email = progress.email.take().or(Some(customers::get(tx, id)?.email));
+        } else if !reading.changes.iter().all(reversal) {
             let known = purchase.buyer.map(Json::into_inner).unwrap_or_default();
             purchase.buyer = Some(Json::new(reading.buyer.or(known))?);
         }

@@ -13,6 +13,7 @@ use zip::write::SimpleFileOptions;
 use crate::accounts::origins::{self, AllowedOrigins};
 use crate::catalog::plans::{self, BillingCycle, NewPlan, Plan};
 use crate::catalog::products::{self, NewProduct, Product, ProductKind};
+use crate::commerce::portal;
 use crate::insights::census;
 use crate::licensing::activations::{self, Applicant, Report};
 use crate::licensing::licenses::{self, NewLicense};
@@ -56,8 +57,11 @@ pub fn fill(store: &Store) -> Result<String> {
         return Ok("This store is not empty, so no demo data was added.".to_owned());
     };
     let (key, product, url) = (license.key, license.product.uuid, &store.public_url);
+    let customer = (Some(license.customer.id), EMAIL);
+    let portal = platform.write(&Actor::System, |tx| portal::link(tx, url, customer))?;
     Ok(format!(
-        "Demo license key: {key}\nActivate it:\n\n  curl {url}{SITE_ROOT}/activate \
+        "The demo customer's portal, at a one-time link:\n\n  {portal}\n\n\
+         Demo license key: {key}\nActivate it:\n\n  curl {url}{SITE_ROOT}/activate \
          -H 'X-Licenzo-License-Key: {key}' -H 'X-Licenzo-Product: {product}' \
          -H 'X-Licenzo-Fingerprint: 0123456789abcdef0123456789abcdef' \
          -d home_url=https://my-site.example"

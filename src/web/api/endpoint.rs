@@ -10,7 +10,7 @@ use actix_web::{HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use utoipa::{IntoParams, ToSchema};
 
 use crate::accounts::idempotency::{self, Answer, Attempt};
@@ -22,9 +22,7 @@ use crate::platform::paging::{Page, Paging};
 use crate::platform::{Actor, Tx};
 use crate::web::failure::{self, Problem};
 use crate::web::openapi::Operation;
-use crate::web::request::{
-    Bounded, Fields, bad_request, bearer_token, client_address, header, misread,
-};
+use crate::web::request::{Bounded, Fields, bearer_token, client_address, header, json_object};
 use crate::web::{Shared, Store, blocking, files};
 
 /// What a handler may know of its request.
@@ -50,23 +48,7 @@ impl Call {
     }
 
     fn json<B: DeserializeOwned>(&self) -> Result<B> {
-        let (text, _, malformed) = encoding_rs::UTF_8.decode(&self.body);
-        if malformed {
-            return Err(bad_request("The body is not UTF-8."));
-        }
-        let value: Value = match text.trim() {
-            // PHP encodes an empty map as `[]`.
-            "" | "[]" | "null" => json!({}),
-            text => serde_json::from_str(text)
-                .map_err(|error| bad_request(format!("The body is not JSON: {error}.")))?,
-        };
-        let fields =
-            value.as_object().ok_or_else(|| bad_request("The body must be a JSON object."))?;
-        let has_nul = |value: &Value| value.as_str().is_some_and(|text| text.contains('\0'));
-        if let Some((field, _)) = fields.iter().find(|(_, value)| has_nul(value)) {
-            return Err(Error::invalid(field, "Must not hold a NUL character."));
-        }
-        serde_path_to_error::deserialize(value).map_err(misread)
+        json_object(&self.body)
     }
 }
 

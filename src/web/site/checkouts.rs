@@ -18,7 +18,7 @@ use crate::platform::Tx;
 use crate::platform::clock::Day;
 use crate::platform::error::{Code, Error, Result};
 use crate::web::openapi::Operation;
-use crate::web::request::{Bounded, bad_request, client_address, misread};
+use crate::web::request::{Bounded, client_address, json_object};
 use crate::web::{Shared, Store, blocking};
 
 const ALL: &str = "/checkouts";
@@ -79,10 +79,7 @@ fn answer(view: Result<View>) -> HttpResponse {
 
 async fn receive(store: Shared, request: HttpRequest, payload: Payload) -> Result<View> {
     let body = Bounded::of(&request, payload, store.limits.max_site_body, &store)?.bytes().await?;
-    let body: serde_json::Map<_, _> = serde_json::from_slice(&body)
-        .map_err(|error| bad_request(format!("The body is not a JSON object: {error}.")))?;
-    let new: NewCheckout =
-        serde_path_to_error::deserialize(serde_json::Value::from(body)).map_err(misread)?;
+    let new: NewCheckout = json_object(&body)?;
     let address = client_address(&request, &store);
     blocking(&store, move |store| {
         let renews = new.license_key.as_deref().map(|key| license_with(store, address, key));

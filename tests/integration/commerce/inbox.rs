@@ -16,6 +16,9 @@ fn an_unmapped_price_waits_through_a_restart_and_is_applied_when_the_vendor_maps
     let mut till = Till::open(Dialect::Stripe);
     let mut story = till.story(1);
     assert!(till.hear(story.subscribe(77)).is_null());
+    story.refund(0, 100).events[0]["data"]["object"]["billing_details"] =
+        json!({"email": "card@shop.example"});
+    till.hear(&mut story);
     till.shop.restart();
 
     let mut owner = Browser::owner(&till);

@@ -11,7 +11,8 @@ schemathesis.serializer.alias('application/zip', 'application/octet-stream')";
 #[test]
 #[ignore = "needs schemathesis; scripts/test runs it"]
 fn no_generated_request_gets_a_server_error() {
-    let unlimited = ["--max-guesses=1000000", "--max-site-requests=1000000"];
+    let unlimited =
+        ["--max-guesses=1000000", "--max-site-requests=1000000", "--max-checkouts=1000000"];
     let node = Node::start(TestStore::new(), &unlimited);
     let release = node.api.release(&node.product, "1.0.0", "");
     let site = node.activated("https://shop.example.com");
@@ -67,6 +68,8 @@ fn no_generated_request_gets_a_server_error() {
         .args(["run", &format!("{url}/api/v1/openapi.json"), "--url", url, "--max-redirects=0"])
         .args(["--header", &format!("Authorization: Bearer {}", node.api.token)])
         .args(["--checks=not_a_server_error", "--phases=coverage,fuzzing", "--max-examples=10"])
+        // The server would then post to whatever address was generated.
+        .arg("--exclude-operation-id=post_webhook_endpoints")
         .args(["--seed=1", "--suppress-health-check=all", "--no-color"]));
 
     let log = node.server.log();
