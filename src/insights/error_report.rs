@@ -170,7 +170,8 @@ impl Details {
     fn fingerprint(&self) -> String {
         let frames = self.frames.iter().take(FRAMES_IN_FINGERPRINT).map(|frame| {
             let file = frame.file.as_deref().and_then(|file| file.rsplit(['/', '\\']).next());
-            (file, &frame.function)
+            // From PHP 8.4 a closure's name holds its file and line.
+            (file, frame.function.as_deref().and_then(|name| name.split("{closure").next()))
         });
         let words = self.title().split(|c: char| !c.is_alphanumeric() && c != '_');
         let is_value = |word: &str| {

@@ -15,14 +15,14 @@ const WORDPRESS_FOLDERS: [&str; 3] = ["/wp-content/", "/wp-includes/", "/wp-admi
 #[allow(clippy::unwrap_used, reason = "the patterns are fixed, and tested")]
 static PATTERNS: LazyLock<[Regex; 3]> = LazyLock::new(|| {
     let letter = r"A-Za-z0-9\x{c0}-\x{1fff}\x{3040}-\x{d7ff}";
-    let name = r#"[^\s/\\:"'<>|()\[\],;]+"#;
+    let name = r#"[^\s/\\:"'`<>|()\[\],;]+"#;
     // A folder's name may have a space, as in `Jane Doe` and `Program Files`.
     let folder = format!(r"{name}(?: {name})?[/\\]+");
     [
         format!(r"[{letter}._%+'-]+(?:@|%40)[{letter}-]+(?:\.[{letter}-]+)*\.[A-Za-z]{{2,}}"),
         r"\d+(?:[ -]\d+)*".to_owned(),
         format!(
-            r#"(^|[\s"'(\[=,<]|file://|phar://)((?:/{folder}|[A-Za-z]:[/\\]+|\\\\+{folder})(?:{folder})*(?:{name})?)"#
+            r#"(^|[\s"'`(\[{{=,:<]|file://|phar://)((?:/{folder}|[A-Za-z]:[/\\]+|\\\\+{folder})(?:{folder})*(?:{name})?)"#
         ),
     ]
     .map(|pattern| Regex::new(&pattern).unwrap())

@@ -24,7 +24,7 @@ const ORDER_TYPE: &str = "licenzo.rollback-order.v1";
 /// An order cannot be taken back from whoever has seen it, so it ends by itself.
 const ORDER_LIFETIME: i64 = 30 * DAY;
 
-/// The vendor's consent that sites on `from` go down, as far as `to`.
+/// The vendor's consent that sites on `from` are taken off it, to `to` or higher.
 #[derive(Serialize, Deserialize)]
 pub struct Order {
     #[serde(rename = "type")]
@@ -58,15 +58,15 @@ impl Order {
 /// Refuses a rollback that no site could follow, and keeps the order.
 pub(super) fn arrange(tx: &mut Tx, release: &mut Release, order: Option<Signed>) -> Result<()> {
     let others = records::of_product(tx, release.product_id)?;
-    let has_refuge = others.iter().map(|found| &found.release).any(|other| {
+    let refuge = others.iter().map(|found| &found.release).find(|other| {
         other.id != release.id
             && other.status == ReleaseStatus::Published
             && channels::hears(&release.channel, &other.channel)
     });
-    if !has_refuge {
+    let Some(refuge) = refuge else {
         let message = format!("No other release is published for {}.", release.channel);
         return Err(Error::invalid("rollback", message));
-    }
+    };
     let Some(signed) = order else { return Ok(()) };
     let refuse = |message: &str| Err(Error::invalid("order", message));
     let Some(order) = Order::read(&signed) else {
@@ -81,13 +81,9 @@ pub(super) fn arrange(tx: &mut Tx, release: &mut Release, order: Option<Signed>)
     if order.expires_at <= tx.now.0 {
         return refuse("It has expired.");
     }
-    match records::last_good(tx, release)? {
-        Some(good) if version::compare(&order.to, &good.version).is_le() => {}
-        Some(good) => {
-            let (to, good) = (order.to, good.version);
-            return refuse(&format!("It allows {to}, but the last good release is {good}."));
-        }
-        None => return refuse("No lower release is published."),
+    if version::compare(&order.to, &refuge.version).is_gt() {
+        let (to, good) = (order.to, &refuge.version);
+        return refuse(&format!("It allows {to}, but the last good release is {good}."));
     }
     release.rollback_order = Some(Json::new(signed)?);
     Ok(())

@@ -128,10 +128,9 @@ impl Publish {
         let mut copy = files.scratch_file()?;
         io::copy(&mut zip, &mut copy)?;
         let zip = Draft::finish(copy)?;
-        let product = match &self.product {
-            Some(name) => self.remote.target(name)?,
-            None => inspect::recognise(&zip, &limits, self.remote.targets()?)?,
-        };
+        // By one name only. Given a choice, the server could have an add-on signed as its host.
+        let name = self.product.clone().map_or_else(|| inspect::folder_name(&zip, &limits), Ok)?;
+        let product = self.remote.target(&name)?;
         let stated = self.release_version.as_deref().map(str::trim);
         let packed = inspect::inspect(&files, &limits, &product, stated, zip)?;
         Ok(Upload {

@@ -84,16 +84,14 @@ impl Remote {
         self.send(self.request(Method::GET, path)?).map(|list: List<T>| list.data)
     }
 
-    pub fn targets(&self) -> Result<Vec<Target>> {
-        self.list("/releases/targets")
-    }
-
     /// What gets signed names both the uuid and the slug, and a site checks both. So a server
-    /// that lies about the one which the vendor did not type gains nothing.
+    /// that lies about the one which the vendor did not name gains nothing.
     pub fn target(&self, name: &str) -> Result<Target> {
         let is_named = |it: &Target| {
             [&it.slug, &it.uuid].iter().any(|own| own.eq_ignore_ascii_case(name.trim()))
         };
-        self.targets()?.into_iter().find(is_named).ok_or_else(|| Error::not_found("product"))
+        self.list("/releases/targets")?.into_iter().find(is_named).ok_or_else(|| {
+            Error::internal(format_args!("no product is called “{name}”: name one with --product"))
+        })
     }
 }

@@ -116,11 +116,16 @@ impl Layout {
     }
 }
 
+/// The name of the folder that holds everything; empty when there is none.
+pub fn folder_name(archive: &Archive) -> String {
+    common_folder(archive).trim_end_matches('/').rsplit('/').next().unwrap_or_default().to_owned()
+}
+
 /// What the zip calls its contents, most telling first.
 pub fn names(archive: &mut Archive) -> Result<Vec<String>> {
     let root = common_folder(archive);
-    let folder = root.trim_end_matches('/').rsplit('/').next().unwrap_or_default();
-    let mut names = vec![folder.to_owned()];
+    let folder = folder_name(archive);
+    let mut names = vec![folder.clone()];
     // As in `acme-1.2.0`, `acme.v2` and GitHub's `acme-main`.
     let suffixed = folder.rmatch_indices(['-', '_', '.', ' ']).filter(|(at, _)| {
         let suffix = folder[at + 1..].trim_start_matches('v');

@@ -90,6 +90,10 @@ pub fn inspect(
     })
 }
 
+pub fn folder_name(zip: &Draft, limits: &Limits) -> Result<String> {
+    Ok(layout::folder_name(&Archive::open(zip.open()?, limits)?))
+}
+
 /// The product whose slug the zip bears: as its folder, its main file or its text domain.
 pub fn recognise(zip: &Draft, limits: &Limits, mut products: Vec<Target>) -> Result<Target> {
     let mut archive = Archive::open(zip.open()?, limits)?;

@@ -8,7 +8,7 @@ import { repositoryRoot, run } from '../support/processes.ts';
 import { binary, type Release } from '../support/server.ts';
 import { inFolder, zip } from '../support/zip.ts';
 import type { Example, ExampleOptions } from './harness/example.ts';
-import { alterUpdate, hang, SigningKey, type UpdateData } from './harness/interference.ts';
+import { alterPackage, alterUpdate, both, hang, SigningKey, type UpdateData } from './harness/interference.ts';
 import { literal } from './harness/php.ts';
 import { routeOf } from './harness/relay.ts';
 import { startWorld } from './harness/world.ts';
@@ -158,7 +158,7 @@ describe('events and caught errors', () => {
     await site.php(`
       require WP_PLUGIN_DIR . '/${example.folder}/pay.php';
       ${example.client}->addBreadcrumb('card 4242 4242 4242 4242');
-      $options = ['tags' => ['gateway' => 'acme'], 'context' => ['user' => get_user_by('id', 1), 'ratio' => NAN]];
+      $options = ['tags' => ['gateway' => 'acme'], 'context' => ['user' => get_user_by('id', 1), 'ratio' => NAN, '$serde_json::private::RawValue' => 1]];
       try { pay('hunter2'); } catch (Throwable $error) { ${example.client}->captureError($error, $options); }`);
     relay.takeRoutes();
     await deliver(example);
@@ -168,7 +168,7 @@ describe('events and caught errors', () => {
     assert.deepEqual([latest.type, latest.message], ['RuntimeException', '[email] \ufffd in [path]/wp-config.php']);
     assert.deepEqual(latest.frames[0], { file: 'pay.php', line: 3, function: 'pay' });
     assert.deepEqual([latest.tags.gateway, latest.breadcrumbs[0]?.message], ['acme', 'card [card]']);
-    assert.deepEqual(latest.context, { ratio: '[float]', user: '[WP_User]' });
+    assert.deepEqual(latest.context, { '[reserved]::RawValue': 1, ratio: '[float]', user: '[WP_User]' });
   });
 
   test('are scrubbed as the server scrubs', async () => {
@@ -328,7 +328,7 @@ describe('a site that pins the release key', async () => {
   async function publishSigned(example: Example, version: string, keyFile = key): Promise<void> {
     const file = path.join(scratch, 'upload.zip');
     await writeFile(file, zip(await example.files(version)));
-    await api.release(['publish', file, '--sign-with', keyFile]);
+    await api.release(['publish', file, '--product', example.slug, '--sign-with', keyFile]);
   }
   const recheck = async (example: Example) => (await example.call<{ message: string }>('checkAgain()')).message;
 
@@ -389,6 +389,34 @@ describe('a site that pins the release key', async () => {
     await recheck(example);
     assert.equal(await example.upgrade(), null);
     assert.equal(await example.installedVersion(), '1.0.0');
+  });
+
+  test('checks a download that WordPress does not say is an update, however its link is spelled', async () => {
+    const example = await licensed({ config: { ...pinned.config, verify_metadata_signature: false } });
+    await publishSigned(example, '1.1.0');
+    relay.interference = both(
+      alterUpdate(({ sdk }) => (sdk.package = String(sdk.package).replace('http', 'HTTP'))),
+      alterPackage((real) => Buffer.concat([real, Buffer.from('more')])),
+    );
+    const link = literal((await example.update())?.package);
+    const refusal = `apply_filters('upgrader_pre_download', false, ${link}, null, [])->get_error_code()`;
+    assert.equal(await site.php(`return ${refusal};`), 'licenzo_checksum_mismatch');
+  });
+
+  test('installs a fix unasked only on an order, even beside the remains of an update that died', async () => {
+    const example = await licensed(pinned);
+    for (const version of ['1.0.0', '1.0.1']) await publishSigned(example, version);
+    await breakInPlace(example, 'undefined_function();');
+    await writeFile(path.join(site.root, '.maintenance'), '<?php $upgrading = 1;');
+    const command = ['roll-back', '--product', example.slug, '--from', '1.0.0'];
+    try {
+      await api.release(command);
+      assert.doesNotMatch(String(await cron(11)), /withdrawn/);
+      await api.release([...command, '--to', '1.0.1', '--sign-with', key]);
+      assert.match(String(await cron(17)), /replaced with 1\.0\.1/);
+    } finally {
+      await rm(path.join(site.root, '.maintenance'), { force: true });
+    }
   });
 
   test('installs nothing if the pinned key is blank', async () => {

@@ -44,7 +44,7 @@ fn the_key_signs_the_bytes_that_sites_get_however_the_zip_was_packed() {
         plain("1.4").renamed(|name| name.replace('/', "\\")),
     ];
     for zip in zips {
-        run(&mut publish(&shop, zip, &key));
+        run(publish(&shop, zip, &key).args(["--product", SLUG]));
         let answer = site.check("1.0").ok();
         let payload = BASE64_STANDARD.decode(answer.string("/data/manifest/payload")).unwrap();
         assert!(verifies(
@@ -59,6 +59,15 @@ fn the_key_signs_the_bytes_that_sites_get_however_the_zip_was_packed() {
     }
     assert_eq!(shop.api.list(&shop.product.path("/releases"))[0]["release_key"], public);
     shop.publish("1.5", "").mentioning("has not signed this package");
+}
+
+#[test]
+fn the_server_has_no_say_in_which_product_a_zip_is_signed_as() {
+    let shop = Shop::open();
+    let header = plugin_header("9.0", &format!("Text Domain: {SLUG}"));
+    let add_on = Zip::new().file("add-on/add-on.php", header);
+    assert!(complaint(&mut publish(&shop, add_on, &keygen(&shop).0)).contains("--product"));
+    assert!(shop.api.list(&shop.product.path("/releases")).is_empty());
 }
 
 #[test]

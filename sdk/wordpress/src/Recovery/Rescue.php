@@ -23,6 +23,8 @@ final class Rescue
 {
     private const LOCK = 'auto_updater';
     private const LOCK_SECONDS = 15 * 60;
+    /** After this long WordPress takes the marker for the remains of an update that died. */
+    private const MAINTENANCE_SECONDS = 10 * 60;
 
     public function __construct(
         private Config $config,
@@ -35,10 +37,13 @@ final class Rescue
     public function attempt(): void
     {
         // WordPress is trying out the product, or replacing it, and deals with a failure itself.
-        $isSupervised = defined('WP_SANDBOX_SCRAPING') || is_file(ABSPATH . '.maintenance');
+        $marker = ABSPATH . '.maintenance';
+        $isSupervised = defined('WP_SANDBOX_SCRAPING')
+            || (is_file($marker) && time() - (int) filemtime($marker) < self::MAINTENANCE_SECONDS);
         if ($isSupervised || !$this->updater->isEnabled()) {
             return;
         }
+        $broken = $this->product->version();
         $offer = $this->offers->askNow();
         if (!$offer->isRollback || $offer->package() === '' || $offer->problem !== '') {
             return;
@@ -48,13 +53,29 @@ final class Rescue
         require_once ABSPATH . WPINC . '/pluggable.php';
         require_once ABSPATH . 'wp-admin/includes/admin.php';
         require_once ABSPATH . 'wp-admin/includes/class-wp-upgrader.php';
-        if ($this->isAllowed() && WP_Upgrader::create_lock(self::LOCK, self::LOCK_SECONDS)) {
-            try {
-                $this->install();
-            } finally {
-                WP_Upgrader::release_lock(self::LOCK);
-            }
+        if (!$this->isAllowed() || !self::onMainSite('create_lock', self::LOCK_SECONDS)) {
+            return;
         }
+        try {
+            // Another site of the network may have been quicker.
+            if ($this->product->version() === $broken) {
+                $this->install($broken);
+            }
+        } finally {
+            self::onMainSite('release_lock');
+        }
+    }
+
+    /** A lock is an option of one site, and a network's sites share their files. */
+    private static function onMainSite(string $lockMethod, int ...$seconds): bool
+    {
+        $isSwitched = is_multisite() && switch_to_blog(get_main_site_id());
+        $isDone = (bool) WP_Upgrader::$lockMethod(self::LOCK, ...$seconds);
+        if ($isSwitched) {
+            restore_current_blog();
+        }
+
+        return $isDone;
     }
 
     /** Not where WordPress may change no files by itself, or they are under version control. */
@@ -66,7 +87,7 @@ final class Rescue
         return (bool) apply_filters('licenzo_should_rescue', $isAllowed, $this->config->slug);
     }
 
-    private function install(): void
+    private function install(string $broken): void
     {
         $this->updater->register();
         // Without a list there is nothing for the SDK to add its offer to.
@@ -74,7 +95,6 @@ final class Rescue
             "site_transient_update_{$this->product->type()}s",
             static fn (mixed $list): object => is_object($list) ? $list : new stdClass()
         );
-        $broken = $this->product->version();
         $skin = new Automatic_Upgrader_Skin();
         // Unlike upgrade(), this leaves a plugin switched on.
         ($this->product->type() === 'plugin' ? new Plugin_Upgrader($skin) : new Theme_Upgrader($skin))

@@ -117,8 +117,14 @@ final class Outbox
             if ($batch === []) {
                 return true;
             }
-            // A batch that the store refuses would be refused again, and hold up the rest.
-            $this->store->post("/$kind", $credentials, [$kind => array_merge(...$batch)], true);
+            try {
+                $this->store->post("/$kind", $credentials, [$kind => array_merge(...$batch)], true);
+            } catch (Outage $outage) {
+                // A batch that the store refuses would be refused again, and hold up the rest.
+                if ($outage->refusal !== 'invalid_request') {
+                    throw $outage;
+                }
+            }
             $queue->remove(array_keys($batch));
         }
 

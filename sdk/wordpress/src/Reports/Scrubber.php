@@ -16,10 +16,10 @@ final class Scrubber
     private const LETTER = 'A-Za-z0-9\x{c0}-\x{1fff}\x{3040}-\x{d7ff}';
     private const EMAIL = '~[' . self::LETTER . '._%+\'-]+(?:@|%40)[' . self::LETTER . '-]+'
         . '(?:\.[' . self::LETTER . '-]+)*\.[A-Za-z]{2,}~u';
-    private const NAME = '[^\s/\\\\:"\'<>|()\[\],;]+';
+    private const NAME = '[^\s/\\\\:"\'`<>|()\[\],;]+';
     /** A folder's name may have a space, as in `Jane Doe` and `Program Files`. */
     private const FOLDER = self::NAME . '(?: ' . self::NAME . ')?[/\\\\]+';
-    private const PATH = '~(^|[\s"\'(\[=,<]|file://|phar://)'
+    private const PATH = '~(^|[\s"\'`(\[{=,:<]|file://|phar://)'
         . '((?:/' . self::FOLDER . '|[A-Za-z]:[/\\\\]+|\\\\\\\\+' . self::FOLDER . ')'
         . '(?:' . self::FOLDER . ')*(?:' . self::NAME . ')?)~u';
 
@@ -41,7 +41,9 @@ final class Scrubber
         if (is_array($value) && $depth > 0) {
             $scrubbed = [];
             foreach (array_slice($value, 0, self::MAX_ENTRIES, true) as $key => $entry) {
-                $scrubbed[self::text((string) $key)] = self::value($entry, $depth - 1);
+                // The store refuses a whole request that has one of its JSON library's own keys.
+                $key = str_replace('$serde_json::private', '[reserved]', (string) $key);
+                $scrubbed[self::text($key)] = self::value($entry, $depth - 1);
             }
 
             return $scrubbed;

@@ -14,12 +14,14 @@ final class Outage extends \RuntimeException
      * @param bool $affectsWholeStore Other products of this store would meet the same fault.
      * @param bool $isWorthRetrying A connection error or a 5xx, which is often over in a moment.
      * @param int $retryAfter Seconds that the store asked for, or 0.
+     * @param string $refusal The store's code, if it turned down the request itself.
      */
     private function __construct(
         string $message,
         public bool $affectsWholeStore = false,
         public bool $isWorthRetrying = false,
-        public int $retryAfter = 0
+        public int $retryAfter = 0,
+        public string $refusal = ''
     ) {
         parent::__construct($message);
     }
@@ -81,6 +83,6 @@ final class Outage extends \RuntimeException
     /** The store turned down the request itself, without judging the license. */
     public static function rejected(Answer $answer): self
     {
-        return new self($answer->message());
+        return new self($answer->message(), refusal: $answer->code());
     }
 }

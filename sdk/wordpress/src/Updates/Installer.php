@@ -115,7 +115,7 @@ final class Installer
         }
 
         // Before 5.5 WordPress does not say what is being updated.
-        return str_starts_with($package, 'http') && $package === $this->offers->known()->package();
+        return $package !== '' && $package === $this->offers->known()->package();
     }
 
     private function fetch(Offer $offer): string|WP_Error

@@ -19,7 +19,7 @@ final class Rollback
     private const ORDER_TYPE = 'licenzo.rollback-order.v1';
 
     /**
-     * @return bool Whether the answer holds an instruction.
+     * @return bool Whether the answer holds an instruction to follow.
      * @throws Outage When it holds one that cannot be trusted.
      */
     public static function isInstructed(Answer $answer, Release $target, string $installed, Config $config): bool
@@ -39,20 +39,20 @@ final class Rollback
         if ($signed === null || $target->compareTo($installed) === 0) {
             throw Outage::rollbackUnverified();
         }
-
-        // Every old release bears the release key's signature, holes and all. So a store that is
-        // not trusted to choose the code is not trusted to choose an older one either.
-        if ($config->releaseKeys !== null && $target->compareTo($installed) < 0) {
-            $keys = new PublicKeys($config->releaseKeys);
-            $order = self::read($keys, $instruction->child('order'), $installed, $subject + [
-                'type' => self::ORDER_TYPE,
-            ]);
-            if ($order === null || $order->int('expires_at') <= time() || $target->compareTo($order->text('to')) < 0) {
-                throw Outage::rollbackUnverified();
-            }
+        if ($config->releaseKeys === null) {
+            return true;
         }
 
-        return true;
+        // Every old release bears the release key's signature, holes and all. So a store that is
+        // not trusted to choose the code may neither lead a site down, nor have it install unasked.
+        $keys = new PublicKeys($config->releaseKeys);
+        $order = self::read($keys, $instruction->child('order'), $installed, $subject + ['type' => self::ORDER_TYPE]);
+        if ($order !== null && $order->int('expires_at') > time() && $target->compareTo($order->text('to')) >= 0) {
+            return true;
+        }
+
+        // A higher version is still an ordinary update.
+        return $target->compareTo($installed) > 0 ? false : throw Outage::rollbackUnverified();
     }
 
     /**
