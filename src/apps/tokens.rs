@@ -56,6 +56,10 @@ pub fn mint(tx: &mut Tx, new: NewCustomerToken) -> Result<CustomerToken> {
         external_id: external_id.map(|id| input::line("external_id", &id, 200)).transpose()?,
         customer,
     };
+    // Tells a page when someone else has signed in. It goes by the name that was given, since
+    // that stays the same when they become a customer.
+    let name = serde_json::to_vec(&(product_id, &named))?;
+    let subject = format!("{:016x}", tx.secrets.short_mac(Purpose::CustomerSubject, &[&name]));
     let who = match named.find(tx)? {
         Some(known) => Who { customer: Some(known.id), ..Who::default() },
         // Or the token would pass to whichever stranger is given that id next.
@@ -64,8 +68,9 @@ pub fn mint(tx: &mut Tx, new: NewCustomerToken) -> Result<CustomerToken> {
     };
     let expires_at = tx.now.plus(seconds.into());
     let bearer = Bearer { product_id, who, expires_at, read_only: read_only.unwrap_or(false) };
-    let sealed = tx.secrets.seal(Purpose::CustomerToken, &serde_json::to_vec(&bearer)?)?;
-    let token = format!("{PREFIX}{}", BASE64_URL_SAFE_NO_PAD.encode(sealed));
+    let plain = [subject.as_bytes(), &serde_json::to_vec(&bearer)?].concat();
+    let sealed = tx.secrets.seal(Purpose::CustomerToken, &plain)?;
+    let token = format!("{PREFIX}{subject}_{}", BASE64_URL_SAFE_NO_PAD.encode(sealed));
     Ok(CustomerToken { token, expires_at })
 }
 
@@ -76,8 +81,10 @@ pub fn no_customer() -> Error {
 impl Bearer {
     /// Whom a token of ours was made for; it may have expired since.
     pub fn of(secrets: &Secrets, token: &str) -> Option<Self> {
-        let sealed = BASE64_URL_SAFE_NO_PAD.decode(token.strip_prefix(PREFIX)?).ok()?;
-        serde_json::from_slice(&secrets.open(Purpose::CustomerToken, &sealed).ok()?).ok()
+        let (subject, sealed) = token.strip_prefix(PREFIX)?.split_once('_')?;
+        let sealed = BASE64_URL_SAFE_NO_PAD.decode(sealed).ok()?;
+        let plain = secrets.open(Purpose::CustomerToken, &sealed).ok()?;
+        serde_json::from_slice(plain.strip_prefix(subject.as_bytes())?).ok()
     }
 
     pub fn draw(&self, tx: &mut Tx, (verb, key): (Verb, &str), draw: Draw) -> Result<Drawn> {

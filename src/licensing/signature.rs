@@ -9,6 +9,8 @@ use crate::platform::secrets::{hmac_sha256, same, sha256_hex};
 /// How far, in seconds, a site's clock may be from ours.
 pub const WINDOW: i64 = 300;
 
+const DATED_NONCE: &str = "rb1-at=";
+
 /// A request that carries `X-Licenzo-Signature`.
 pub struct Signed<'a> {
     pub signature: &'a str,
@@ -31,6 +33,25 @@ pub fn is_nonce(text: &str) -> bool {
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=_-".contains(&byte))
 }
 
+/// An answer's signature covers its nonce. Since a nonce that states a wrong time is refused,
+/// an app can later tell from a saved answer when it was given, whatever its own clock said.
+pub fn ensure_nonce_on_time(nonce: &str, now: Timestamp) -> Result<()> {
+    let Some(rest) = nonce.strip_prefix(DATED_NONCE) else { return Ok(()) };
+    let Some(millis) = rest.split_once('_').and_then(|(time, _)| time.parse::<i64>().ok()) else {
+        let message = "X-Licenzo-Nonce must have Unix milliseconds and _ after at=.";
+        return Err(Error::new(Code::InvalidRequest, message));
+    };
+    ensure_on_time(millis / 1000, now)
+}
+
+fn ensure_on_time(sent_at: i64, now: Timestamp) -> Result<()> {
+    if sent_at.abs_diff(now.0) > WINDOW.unsigned_abs() {
+        let message = "This site's clock is more than 5 minutes off. Ask your host to set it.";
+        return Err(Error::new(Code::TimestampOutOfRange, message));
+    }
+    Ok(())
+}
+
 impl<'a> Signed<'a> {
     pub fn verify(&self, secret: &str, now: Timestamp) -> Result<Proven<'a>> {
         let (Some(timestamp), Some(nonce)) = (self.timestamp, self.nonce) else {
@@ -49,10 +70,7 @@ impl<'a> Signed<'a> {
             let message = "The request's signature is wrong. Please activate the license again.";
             return Err(Error::new(Code::InvalidSignature, message));
         }
-        if sent_at.abs_diff(now.0) > WINDOW.unsigned_abs() {
-            let message = "This site's clock is more than 5 minutes off. Ask your host to set it.";
-            return Err(Error::new(Code::TimestampOutOfRange, message));
-        }
+        ensure_on_time(sent_at, now)?;
         Ok(Proven { nonce, forget_at: Timestamp(sent_at.max(now.0) + WINDOW + 1) })
     }
 

@@ -27,6 +27,7 @@ text_enum! {
         KeyedDownload = "keyed-download",
         Nonce = "nonce",
         CustomerToken = "customer-token",
+        CustomerSubject = "customer-subject",
         ApiToken = "api-token",
         Idempotency = "idempotency",
         SignIn = "sign-in",

@@ -167,7 +167,9 @@ impl<'a> Call<'a> {
         if let Err(foreign) = self.ensure_own_nonce() {
             return Answer::refusal(received.err().unwrap_or(foreign), store.platform.clock.now());
         }
-        match received.and_then(|()| handle(store, self)) {
+        let on_time = |nonce| signature::ensure_nonce_on_time(nonce, store.platform.clock.now());
+        let admitted = received.and_then(|()| self.nonce().map_or(Ok(()), on_time));
+        match admitted.and_then(|()| handle(store, self)) {
             Ok(begun) if begun.rest.is_some() => begun,
             outcome => self.signed(store, outcome),
         }
