@@ -45,7 +45,7 @@ export async function start(http: Http, api: string, request: CheckoutRequest): 
   const body = JSON.stringify({ plan, email, trial, success_url, cancel_url, license_key });
   const send = () => http.send(`${api}/checkouts`, { method: 'POST', headers: JSON_BODY, body });
   // A request that was lost on its way back may have sent the buyer an e-mail already.
-  return read(dataOf(await http.retrying(send, undefined, ({ status }) => status === 429)));
+  return read(dataOf(await http.retrying(send, { mayRepeat: ({ status }) => status === 429 })));
 }
 
 const JSON_BODY = { 'content-type': 'application/json' };

@@ -13,6 +13,18 @@ export interface HttpOptions {
   fetch?: typeof fetch;
 }
 
+/** How long one call goes on trying. */
+export interface Patience {
+  /** Ends the wait for a retry. */
+  signal?: AbortSignal | undefined;
+  mayRepeat?: (error: LicenzoError) => boolean;
+  /** For the sender to call at the last moment. It throws if the request is no longer wanted. */
+  beforeAttempt?: () => void;
+}
+
+/** For work that sets its own next attempt. Waiting for a retry would keep a Node process alive. */
+export const ONCE: Patience = { mayRepeat: () => false };
+
 export interface Answer {
   status: number;
   headers: Headers;
@@ -116,7 +128,7 @@ export class Http {
     return answer;
   }
 
-  async retrying<T>(attempt: () => Promise<T>, signal?: AbortSignal, mayRepeat = isTransient): Promise<T> {
+  async retrying<T>(attempt: () => Promise<T>, { signal, mayRepeat = isTransient }: Patience = {}): Promise<T> {
     const { retries = 2, maxRetryWaitMs = 30_000 } = this.#options;
     for (let failures = 0; ; failures++) {
       try {

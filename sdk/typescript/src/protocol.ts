@@ -26,12 +26,10 @@ export async function digestOf({ route, credential, fingerprint, body }: Questio
   return (await sha256([route, credential, fingerprint, '', await sha256(body)].join('\n'))).slice(0, 32);
 }
 
-/** The store signs the nonce, and so also the time in it: a cached answer cannot be made younger. */
-export async function nonceFor(question: Question): Promise<string> {
-  return `rb1-${Date.now()}_${randomId()}-${await digestOf(question)}`;
+/** The store signs the nonce, and with it whatever `lead` says. */
+export async function nonceFor(question: Question, lead = ''): Promise<string> {
+  return `rb1-${lead}${randomId()}-${await digestOf(question)}`;
 }
-
-export const askedAt = ({ nonce }: Proof): number => parseInt(nonce.slice(4), 10);
 
 export async function askingForSignature(keys: PublicKeys, nonce: string): Promise<Record<string, string>> {
   return { 'x-licenzo-nonce': nonce, 'x-licenzo-key-id': await keys.ids() };

@@ -16,12 +16,23 @@ import { ensure, type LicenzoError } from './error.js';
 
 const Context = createContext<Client | null>(null);
 
-/** Starts the client when it mounts, which never happens on a server, and stops it when it unmounts. */
+/** How many mounted providers share each client. */
+const providers = new WeakMap<Client, number>();
+
+function count(client: Client, change: number): number {
+  const mounted = (providers.get(client) ?? 0) + change;
+  providers.set(client, mounted);
+  return mounted;
+}
+
+/** Starts the client when it mounts, which never happens on a server. The last to unmount stops it. */
 export function LicenzoProvider({ client, children }: { client: Client; children?: ReactNode }): ReactNode {
   useEffect(() => {
     // A failure reaches the hooks as `error`.
-    client.start().catch(() => undefined);
-    return () => void client.stop();
+    if (count(client, 1) === 1) client.start().catch(() => undefined);
+    return () => {
+      if (count(client, -1) === 0) void client.stop();
+    };
   }, [client]);
   return createElement(Context.Provider, { value: client }, children);
 }

@@ -78,3 +78,15 @@ test('a wait can be aborted or run out, and a refusal is not waited out', async 
   await failure(device.startCheckout(request), 'unexpected_answer');
   assert.deepEqual(relay.takeRoutes(), ['/checkouts'], 'it may have begun, and is not begun again');
 });
+
+test('a buyer who goes by an external id has access, if the customer was made with both names first', async () => {
+  const [email, externalId] = ['named@example.com', 'user-9'];
+  const getToken = async () => (await world.backend.createCustomerToken({ externalId })).token;
+  const page = world.page({ email }, { getToken });
+  assert.equal((await page.refresh()).product.reason, 'no_customer');
+  await world.server.api.call('POST', '/customers', { email, external_id: externalId });
+  const { id } = await page.startCheckout({ plan, email, trial: true });
+  await confirm(email);
+  await page.waitForCheckout(id);
+  assert.equal(page.isEntitled('sync'), true);
+});

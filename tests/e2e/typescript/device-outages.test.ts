@@ -1,11 +1,13 @@
 // A desktop app whose store is away or impersonated, or whose files were tampered with.
 
 import assert from 'node:assert/strict';
+import path from 'node:path';
 import { test } from 'node:test';
-import { type DeviceOptions, memoryStorage, not } from '../../../sdk/typescript/src/node.ts';
+import { type DeviceOptions, fileStorage, memoryStorage, not } from '../../../sdk/typescript/src/node.ts';
+import { run } from '../support/processes.ts';
 import { answer, hang, sha256, SigningKey } from '../wordpress/harness/interference.ts';
 import type { Interference, Reply } from '../wordpress/harness/relay.ts';
-import { DAY, eventually, failure, HOUR, setClock, World } from './harness/world.ts';
+import { DAY, eventually, failure, heldAnswers, HOUR, SDK, setClock, World } from './harness/world.ts';
 
 const world = await World.start();
 const { relay } = world;
@@ -114,7 +116,7 @@ test('an altered, broken or copied cache gives no access', async () => {
   assert.equal((await opened(genuine)).state, 'active');
 
   const withPdf = genuine.replace('\\"sync\\":true', '\\"pdf\\":true');
-  const younger = genuine.replace(/rb1-\d+/, `rb1-${Date.now() + HOUR}`);
+  const younger = genuine.replace(/rb1-at=\d+/, `rb1-at=${Date.now() + HOUR}`);
   const copied = await opened(genuine, { deviceId: 'second machine' });
   for (const device of [await opened(withPdf), await opened(younger), await opened('{"last":7,"seat":7}'), copied]) {
     assert.deepEqual(
@@ -186,4 +188,83 @@ test('a disk that is full is reported, and the verdict holds all the same', asyn
   await world.act(sale, 'revoke');
   await failure(device.refresh(), 'storage_failed');
   assert.equal((await device.initialize()).state, 'entitlement_not_active');
+});
+
+test('an answer got with the clock set forward is of no use when that day comes', async () => {
+  for (const obtain of ['activate', 'refresh']) {
+    const [sale, storage] = [await world.sell({ billing_cycle: 'lifetime' }), memoryStorage()];
+    setClock(0);
+    const device = await world.activated(sale, { storage });
+    setClock(400 * DAY);
+    assert.equal((await (obtain === 'activate' ? device.activate(sale.key) : device.refresh())).state, 'active');
+    setClock(405 * DAY);
+    assert.equal((await world.device({ storage }).initialize()).state, 'lease_expired');
+    assert.equal((await world.device({ storage }).start()).state, 'active', 'a wrong clock works online');
+  }
+});
+
+test('with the clock ahead, a license still ends on its last day', async () => {
+  const sale = await world.sell({}, { expires_at: new Date(Date.now() + DAY).toISOString().slice(0, 10) });
+  setClock(400 * DAY);
+  const device = await world.activated(sale);
+  assert.equal(device.state, 'active');
+  setClock(402 * DAY + HOUR);
+  assert.equal(device.state, 'entitlement_not_active');
+});
+
+test('the store refuses a nonce that misstates its time, though the request is not signed', async () => {
+  const { key } = await world.sell();
+  for (const [time, code] of [
+    [Date.now() + DAY, 'timestamp_out_of_range'],
+    ['9'.repeat(30), 'invalid_request'],
+    [Date.now(), undefined],
+  ] as const) {
+    const headers = {
+      'x-licenzo-license-key': key,
+      'x-licenzo-product': world.product.uuid,
+      'x-licenzo-fingerprint': 'a'.repeat(32),
+      'x-licenzo-nonce': `rb1-at=${time}_random`,
+    };
+    const response = await fetch(`${world.server.url}/wp-json/licenzo/v1/activate`, { method: 'POST', headers });
+    assert.equal(((await response.json()) as { code?: string }).code, code);
+  }
+});
+
+test('a balance that cannot be read again stays as it was, and the failure is told', async () => {
+  const sale = await world.sell();
+  const device = await world.activated(sale);
+  await device.consume('credits', { amount: 10 });
+  relay.interference = (call, forward) => (call.path.endsWith('/balance') ? answer(503, '') : forward)(call, forward);
+  await failure(device.refresh(), 'unexpected_answer');
+  assert.deepEqual([device.isEntitled('credits'), device.entitlements.error?.status], [false, 503]);
+  await relay.restore();
+  await world.act(sale, 'grants', { feature: 'credits', amount: 5 });
+  assert.equal((await device.refresh()).features.credits?.balance?.remaining, 5);
+});
+
+test("a draw's late answer does not undo a later draw", async () => {
+  let isActive = false;
+  const held = heldAnswers(1, () => isActive);
+  const device = await world.activated(await world.sell(), { fetch: held.fetch });
+  isActive = true;
+  const first = device.consume('credits');
+  await held.reach(1);
+  await device.consume('credits', { amount: 9 });
+  held.release(0);
+  await first;
+  assert.equal(device.access('credits').balance?.remaining, 0);
+});
+
+test('a program ends without waiting to retry a refresh or a report', async () => {
+  const folder = path.join(world.folder, 'ending');
+  await world.activated(await world.sell(), { storage: fileStorage(folder) });
+  relay.takeRoutes();
+  relay.interference = answer(503, '', { 'retry-after': '20' });
+  const script = `import { DeviceClient, fileStorage } from ${JSON.stringify(path.join(SDK, 'dist/node.js'))};
+    const options = ${JSON.stringify({ store: world.store, consent: { events: true } })};
+    const device = new DeviceClient({ ...options, storage: fileStorage(${JSON.stringify(folder)}) });
+    await device.start();
+    device.track('opened');`;
+  await run(process.execPath, ['--input-type=module', '--eval', script]);
+  assert.deepEqual(relay.takeRoutes().sort(), ['/events', '/validate']);
 });

@@ -104,3 +104,18 @@ test('React renders on a server without access or calls, then hydrates and follo
   await page.getByText('pdf is on').waitFor();
   assert.deepEqual(problems, []);
 });
+
+test('a client that two providers share goes on when one unmounts', async () => {
+  const sale = await world.sell();
+  const { token } = await world.backend.createCustomerToken({ email: sale.email });
+  await world.servePage(
+    `<div id="staying"></div><div id="leaving"></div><script>settings = ${JSON.stringify({ url, token })}</script>`,
+    await bundle('providers.js'),
+  );
+  const page = await browser.newPage();
+  await page.goto(world.relay.url);
+  await page.getByText('sync is on').waitFor();
+  await world.act(sale, 'overrides', { feature: 'pdf' });
+  await page.getByText('pdf is on').waitFor();
+  await page.close();
+});

@@ -139,6 +139,16 @@ test('scrubbing takes what identifies a person, and leaves what only looks like 
     ["open '/home/some one/a.txt'", "open '~/a.txt'"],
     ['C:\\Users\\Some One\\a.txt', '~\\a.txt'],
     ['Bearer lzc_abc-DEF_1', 'Bearer [secret]'],
+    ['GET /api/reset?token=abc123&user=bob failed', 'GET /api/reset failed'],
+    ['reset.php?u=bob, /find?bob and /back#access_token=abc', 'reset.php /find and /back'],
+    ['Authorization: Bearer a.b-c/d==', 'Authorization: Bearer [secret]'],
+    ['authorization: Basic Ym9iOng=', 'authorization: Basic [secret]'],
+    ['expired: eyJhbGciOi.eyJzdWIi.c2ln', 'expired: [secret]'],
+    ['postgres://bob:pw@localhost/app', 'postgres://localhost/app'],
+    ['api_key=abc&n=1 {"password": "a b"}', 'api_key=[secret]&n=1 {"password": [secret]}'],
+    ['key 8XL2-Z9BM-2DVR-E6JG', 'key [secret]'],
+    ['Read/write? The Basic plan has #3, not B13EC892-3A2E-43A2-9F67-268773E2B42D'],
+    ['Unexpected token: }'],
     ['order 4242424242424241 at 1800000000000'],
     ['react@19.1.0 in https://app.example/home/page'],
   ] as [string, string?][]) {
@@ -223,4 +233,55 @@ test("in Chromium, the app's own uncaught errors are captured, and the last even
 
   await page.evaluate("licenzo.track('left'); location.href = 'about:blank'");
   await eventually(async () => (await stored('left')).length === 1);
+});
+
+test('a batch is not tried again once consent is withdrawn, on a page or a device', async () => {
+  const sale = await world.sell();
+  const options = { ...AGREED, retries: 2 };
+  const expired = answer(401, { code: 'invalid_token', message: 'Expired.' });
+  const busy = answer(503, '', { 'retry-after': '1' });
+  for (const [client, refusal] of [
+    [await world.activated(sale, options), busy],
+    [world.page(sale, { ...options, url: relay.url }), busy],
+    [world.page(sale, { ...options, url: relay.url }), expired],
+  ] as const) {
+    relay.takeRoutes();
+    relay.interference = (call, forward) => {
+      relay.interference = undefined;
+      client.consent({ events: false });
+      client.consent({ events: true });
+      return refusal(call, forward);
+    };
+    client.track('taken.back');
+    await client.flush();
+    assert.deepEqual([relay.takeRoutes(), await stored('taken.back')], [['/events'], []]);
+  }
+});
+
+test('saved reports wait for the answer about consent, and only a no erases them', async () => {
+  for (const errors of [true, false]) {
+    const [storage, message] = [memoryStorage(), `Saved, then ${String(errors)}`];
+    const first = await world.activated(await world.sell(), { ...AGREED, storage });
+    relay.interference = answer(503, '', { 'retry-after': '600' });
+    first.captureError(new Error(message));
+    await first.stop();
+    await relay.restore();
+
+    const second = world.device({ storage });
+    await second.initialize();
+    await second.flush();
+    const saved = async () => (await storage.getItem(`licenzo-${world.product.uuid}-reports`))?.includes(message);
+    assert.deepEqual([await saved(), await crashes(message)], [true, []]);
+    second.consent({ errors });
+    await second.flush();
+    assert.deepEqual([await saved(), (await crashes(message)).length], [false, Number(errors)]);
+  }
+});
+
+test("a device's own key is scrubbed, whatever its shape and however it is typed", async () => {
+  const device = await world.activated(await world.sell({}, { key: 'old.shop-00a7f3' }), AGREED);
+  device.captureMessage('Refused: OLD SHOP 00A7F3.', { context: { entered: ['old.shop-00a7f3'] } });
+  await device.flush();
+  const [{ message, context } = {}] = sent('errors');
+  assert.deepEqual([message, context], ['Refused: [secret].', { entered: ['[secret]'] }]);
 });

@@ -4,9 +4,9 @@
 import { fromBase64, type PublicKeys } from '../crypto.js';
 import { asError, ensure } from '../error.js';
 import { isObject, type Json, parse } from '../http.js';
-import { askedAt, digestOf, isGenuine, type Proof, type Question } from '../protocol.js';
+import { digestOf, isGenuine, type Proof, type Question } from '../protocol.js';
 import type { Storage } from '../storage.js';
-import type { Seat } from './connection.js';
+import type { Connection, Seat } from './connection.js';
 import { decodeJson, unwrapped } from './credential.js';
 import type { LicenseData, Verdict } from './verdict.js';
 
@@ -30,6 +30,7 @@ export class Cache {
     private readonly storage: Storage,
     private readonly product: string,
     private readonly keys: PublicKeys,
+    private readonly clock: Pick<Connection, 'dateOf'>,
   ) {}
 
   /** Nothing, unless this is the first time or another process has written since. */
@@ -59,7 +60,7 @@ export class Cache {
       ensure(isOurs && isVerdict && (await isGenuine(this.keys, proof)), message);
       const { data } = parse(proof.text);
       ensure(isObject(data), message);
-      return { data: data as unknown as LicenseData, at: askedAt(proof) };
+      return { data: data as unknown as LicenseData, ...this.clock.dateOf(proof) };
     } catch (cause) {
       ensure(asError(cause).code === 'unsupported', message, 'invalid_cache');
       throw cause;

@@ -13,15 +13,14 @@ import {
 } from '../access.js';
 import { Client, type ClientOptions } from '../client.js';
 import { PublicKeys, randomId, sha256, toBase64, utf8 } from '../crypto.js';
-import { asError, ensure, type LicenzoError } from '../error.js';
-import { dataOf, isObject, type Json, parse, refusal } from '../http.js';
-import { askedAt } from '../protocol.js';
+import { asError, ensure, isOutage, type LicenzoError } from '../error.js';
+import { dataOf, isObject, type Json, ONCE, parse, type Patience, refusal } from '../http.js';
 import { KINDS } from '../reporting/reporter.js';
 import type { Storage } from '../storage.js';
 import { backoff, inBackground, type Timer } from '../time.js';
 import { Cache, type Saved } from './cache.js';
 import { Connection, type Exchange, type Seat } from './connection.js';
-import { licenseKeyOf, readCredential, type StoreIdentity } from './credential.js';
+import { licenseKeyOf, patternOf, readCredential, type StoreIdentity } from './credential.js';
 import { type ActivationInfo, infoOf, judge, type LicenseData, refreshDue, type Verdict } from './verdict.js';
 
 export interface DeviceOptions extends ClientOptions {
@@ -52,6 +51,10 @@ export class DeviceClient extends Client {
   readonly #cache: Cache;
   readonly #connection: Connection;
   readonly #balances = new Map<string, Balance>();
+  /** By feature, while any is on its way. */
+  readonly #balanceCalls = new Map<string, { begun: number; ended: number }>();
+  /** Kept out of reports even if the store refuses it. */
+  #enteredKey: string | undefined;
   #saved: Saved | undefined;
   #verdict: Verdict | undefined;
   #fingerprint = '';
@@ -79,8 +82,8 @@ export class DeviceClient extends Client {
     this.#options = options;
     this.#product = store.product.toLowerCase();
     this.#graceMs = graceSeconds * 1000;
-    this.#cache = new Cache(storage, this.#product, keys);
     this.#connection = new Connection(this.http, this.api, this.#product, keys);
+    this.#cache = new Cache(storage, this.#product, keys, this.#connection);
   }
 
   get state(): ActivationState {
@@ -120,7 +123,8 @@ export class DeviceClient extends Client {
   activate(keyOrCredential = this.#options.credential ?? ''): Promise<Entitlements> {
     return this.#inTurn(async ({ seat: former }) => {
       const fields = { ...this.#described(), signs_requests: true };
-      const exchange = await this.#connection.activate(this.#fingerprint, licenseKeyOf(keyOrCredential), fields);
+      this.#enteredKey = licenseKeyOf(keyOrCredential);
+      const exchange = await this.#connection.activate(this.#fingerprint, this.#enteredKey, fields);
       const data = dataOf(exchange.answer) as unknown as LicenseData;
       const isAnother = data.activation_id !== this.#verdict?.data.activation_id;
       this.#balances.clear();
@@ -133,16 +137,20 @@ export class DeviceClient extends Client {
 
   /** Renews the lease. The store's no is a new state; only failing to hear it is an error. */
   refresh(): Promise<Entitlements> {
+    return this.#refresh();
+  }
+
+  #refresh(patience?: Patience): Promise<Entitlements> {
     return this.#inTurn(async (saved) => {
       // A license file is refreshed by hand.
       if (!saved.seat) return this.entitlements;
       try {
-        const exchange = await this.#call('/validate', this.#described());
+        const exchange = await this.#call('/validate', this.#described(), saved.seat, patience);
         const refused = refusal(exchange.answer);
         if (isObject(parse(exchange.answer.text).data)) {
           await this.#accept(exchange, saved.seat);
+          await this.#rereadBalances(patience);
           this.#failures = 0;
-          await this.#rereadBalances();
         } else if (ENDED.includes(refused.code)) {
           // Another process may have activated anew in the meantime, and that must not be wiped out.
           if (!(await this.#load())) await this.#replace({});
@@ -174,7 +182,7 @@ export class DeviceClient extends Client {
   /** A token to take to the vendor, who answers with a license file. It holds the license key. */
   requestOfflineActivation(keyOrCredential = this.#options.credential ?? ''): Promise<string> {
     return this.#inTurn((saved) =>
-      this.#request(saved, { action: 'activate', license_key: licenseKeyOf(keyOrCredential) }),
+      this.#request(saved, { action: 'activate', license_key: (this.#enteredKey = licenseKeyOf(keyOrCredential)) }),
     );
   }
 
@@ -243,18 +251,26 @@ export class DeviceClient extends Client {
       licenseFile ? 'An offline device cannot use units.' : 'This device is not activated.',
       'invalid_state',
     );
-    const { answer } = await this.#call(route, body, seat);
-    // The refusal may be the first that we hear of a revocation.
-    if (/^(license_|invalid_token|activation_limit)/.test(refusal(answer).code))
-      await this.refresh().catch(() => undefined);
-    return this.drawn(dataOf(answer), (balance) => {
-      if (this.#saved?.seat?.token === seat.token) this.#balances.set(balance.feature, balance);
+    return this.#onBalance(route.split('/')[2] ?? '', undefined, async () => {
+      const { answer } = await this.#call(route, body, seat);
+      // The refusal may be the first that we hear of a revocation.
+      if (/^(license_|invalid_token|activation_limit)/.test(refusal(answer).code))
+        await this.refresh().catch(() => undefined);
+      return this.drawn(dataOf(answer), (balance) => {
+        if (this.#saved?.seat?.token === seat.token) this.#balances.set(balance.feature, balance);
+      });
     });
   }
 
-  protected async deliver(route: string, body: Json): Promise<Json | undefined> {
+  protected async deliver(route: string, body: Json, patience?: Patience): Promise<Json | undefined> {
     if (!this.#saved) await this.initialize();
-    return this.#saved?.seat && dataOf((await this.#call(route, body)).answer);
+    const seat = this.#saved?.seat;
+    return seat && dataOf((await this.#call(route, body, seat, patience)).answer);
+  }
+
+  protected override secrets(): RegExp | undefined {
+    const { token, secret } = this.#saved?.seat ?? {};
+    return patternOf([this.#verdict?.data.license_key, this.#enteredKey, token, secret]);
   }
 
   protected override keep(): void {
@@ -303,7 +319,7 @@ export class DeviceClient extends Client {
     this.#keptReports = stored ?? JSON.stringify({ events: [], errors: [] });
     for (const kind of KINDS) {
       const items = parse(this.#keptReports)[kind];
-      if (this.consent()[kind] && Array.isArray(items)) this.outboxes[kind].add(items.filter(isObject));
+      if (!this.refused.has(kind) && Array.isArray(items)) this.outboxes[kind].add(items.filter(isObject));
     }
     this.keep();
   }
@@ -324,7 +340,7 @@ export class DeviceClient extends Client {
   }
 
   #accept({ question, answer, proof }: Exchange, seat: Seat): Promise<void> {
-    const verdict = { data: parse(answer.text).data as LicenseData, at: askedAt(proof) };
+    const verdict = { data: parse(answer.text).data as LicenseData, ...this.#connection.dateOf(proof) };
     const request = question.route === '/validate' ? this.#saved?.request : undefined;
     return this.#replace({ seat, last: { question, proof }, ...(request && { request }) }, verdict);
   }
@@ -351,32 +367,58 @@ export class DeviceClient extends Client {
     clearTimeout(this.#timer);
     if (!this.#running) return;
     const ends = [this.#due(), this.judge(Date.now())[1]].map((time) => time - Date.now());
-    this.#timer = inBackground(Math.max(0, Math.min(LONGEST_NAP_MS, ...ends)), () => void this.#tick());
+    this.#timer = inBackground(Math.max(0, Math.min(LONGEST_NAP_MS, ...ends)), () => void this.#tick(ONCE));
   }
 
-  async #tick(): Promise<void> {
+  async #tick(patience?: Patience): Promise<void> {
     this.publish();
-    if (Date.now() >= this.#due()) await this.refresh().catch(this.fail.bind(this));
+    if (Date.now() >= this.#due()) await this.#refresh(patience).catch(this.fail.bind(this));
     this.#schedule();
   }
 
-  async #call(route: string, fields: Json, seat = this.#saved?.seat): Promise<Exchange> {
+  async #call(route: string, fields: Json, seat = this.#saved?.seat, patience?: Patience): Promise<Exchange> {
     ensure(seat, 'This device is not activated.', 'invalid_state');
-    return this.#connection.call(this.#fingerprint, seat, route, fields);
+    return this.#connection.call(this.#fingerprint, seat, route, fields, patience);
   }
 
-  async #readBalance(feature: string): Promise<Balance> {
-    const balance = readBalance(dataOf((await this.#call(`/features/${feature}/balance`, {})).answer));
-    if (balance.type === 'metered' || balance.type === 'pool') this.#balances.set(feature, balance);
-    this.publish();
-    return balance;
+  #readBalance(feature: string, patience?: Patience): Promise<Balance> {
+    const seat = this.#saved?.seat;
+    return this.#onBalance(feature, patience, async () => {
+      const { answer } = await this.#call(`/features/${feature}/balance`, {}, seat, patience);
+      const balance = readBalance(dataOf(answer));
+      const counts = balance.type === 'metered' || balance.type === 'pool';
+      if (counts && this.#saved?.seat?.token === seat?.token) this.#balances.set(feature, balance);
+      this.publish();
+      return balance;
+    });
   }
 
-  /** A balance that cannot be read again is forgotten, or it would outlive its feature. */
-  async #rereadBalances(): Promise<void> {
-    const reread = (feature: string) => this.#readBalance(feature).catch(() => this.#balances.delete(feature));
+  /** There is no telling in which order the store took calls that overlapped, so the last to end asks again. */
+  async #onBalance<T>(feature: string, patience: Patience | undefined, call: () => Promise<T>): Promise<T> {
+    const calls = this.#balanceCalls.get(feature) ?? { begun: 0, ended: 0 };
+    this.#balanceCalls.set(feature, calls);
+    calls.begun++;
+    try {
+      return await call();
+    } finally {
+      if (++calls.ended === calls.begun) {
+        this.#balanceCalls.delete(feature);
+        if (calls.begun > 1) await this.#readBalance(feature, patience).catch(this.fail.bind(this));
+      }
+    }
+  }
+
+  /** A balance that the store refuses is forgotten, or it would outlive its feature. An outage is thrown. */
+  async #rereadBalances(patience?: Patience): Promise<void> {
+    let outage: LicenzoError | undefined;
+    const reread = (feature: string) =>
+      this.#readBalance(feature, patience).catch((error: unknown) => {
+        if (isOutage(error)) outage = error;
+        else this.#balances.delete(feature);
+      });
     await Promise.all(Array.from(this.#balances.keys(), reread));
     this.publish();
+    if (outage) throw outage;
   }
 
   /** A name with a dot would be taken for a web address, and `my-laptop.local` for a free one. */

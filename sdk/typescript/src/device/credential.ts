@@ -41,3 +41,10 @@ export function licenseKeyOf(pasted: string): string {
   ensure(/[\p{L}\p{N}]/u.test(key) && key.length <= 500, 'Enter a license key or a credential.', 'invalid_credential');
   return key;
 }
+
+/** Finds these secrets in a text, in any case and with any dashes or spaces, as the store finds a key. */
+export function patternOf(secrets: (string | undefined)[]): RegExp | undefined {
+  const spelled = secrets.map((secret) => secret?.match(/[\p{L}\p{N}]/gu) ?? []).filter(({ length }) => length >= 4);
+  const choices = spelled.map((letters) => letters.join(String.raw`[^\p{L}\p{N}]{0,3}`)).join('|');
+  return choices ? new RegExp(choices, 'giu') : undefined;
+}

@@ -29,8 +29,10 @@ export interface LicenseData {
 
 export interface Verdict {
   data: LicenseData;
-  /** When the store gave it. */
+  /** When the store gave it, by this device's clock. */
   at: number;
+  /** How far that clock is known to be ahead of the store's. */
+  aheadMs?: number;
   /** Set for a license file. */
   fileEndsAt?: number;
 }
@@ -57,11 +59,10 @@ export interface ActivationInfo {
 const licenseEnd = ({ license }: LicenseData) => (license.expires_at ? Date.parse(license.expires_at) + DAY : Infinity);
 
 /** Counted on this device's clock, which need not agree with the store's. */
-function ends({ data, at, fileEndsAt }: Verdict, graceMs: number) {
+function ends({ data, at, aheadMs = 0, fileEndsAt }: Verdict, graceMs: number) {
   const lease = fileEndsAt ?? at + (data.lease ? data.lease.seconds * 1000 : DAY);
   const grace = lease + (fileEndsAt ? 0 : data.lease ? data.lease.grace_seconds * 1000 : graceMs);
-  // If the store called it valid past its end by our clock, then our clock is what is wrong.
-  return { lease, grace, license: licenseEnd(data) > at ? licenseEnd(data) : Infinity };
+  return { lease, grace, license: licenseEnd(data) + aheadMs };
 }
 
 export function infoOf(verdict: Verdict, graceMs: number): ActivationInfo {
@@ -83,11 +84,13 @@ export function infoOf(verdict: Verdict, graceMs: number): ActivationInfo {
 }
 
 /** When to ask the store next. A third of a lease, so that one failure does not cost the seat. */
-export function refreshDue({ data, at }: Verdict, everyMs: number, balances: Iterable<Balance>): number {
+export function refreshDue(verdict: Verdict, everyMs: number, balances: Iterable<Balance>): number {
+  const { data, at, aheadMs = 0 } = verdict;
   const resets = Array.from(balances, ({ resetsAt, used }) => (used > 0 ? resetsAt : null));
   const changes = [data.entitlements_change_at, ...resets].map((time) => (time ? Date.parse(time) : Infinity));
+  const isValid = ['active', 'trial'].includes(data.license.status);
+  const announced = [isValid ? licenseEnd(data) : Infinity, ...changes].map((time) => time + aheadMs);
   // A change that is past by our clock, and yet was announced, is still to come by the store's.
-  const announced = [licenseEnd(data) > at ? licenseEnd(data) : Infinity, ...changes];
   const due = announced.map((time) => (time > at ? time + 1000 : at + 60_000));
   return Math.min(at + everyMs, at + ((data.lease?.seconds ?? Infinity) * 1000) / 3, ...due);
 }

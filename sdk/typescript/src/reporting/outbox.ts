@@ -1,7 +1,7 @@
 // Reports that wait to be sent, in batches. Each has an id, so one that is sent twice counts once.
 
-import { asError, isOutage, LicenzoError } from '../error.js';
-import type { Json } from '../http.js';
+import { asError, ensure, isOutage, LicenzoError } from '../error.js';
+import { type Json, ONCE, type Patience } from '../http.js';
 import { after, backoff, inBackground, type Timer } from '../time.js';
 
 const MAX_WAITING = 500;
@@ -18,10 +18,11 @@ export class Outbox {
   #isQueued = false;
   #failures = 0;
   #notBefore = 0;
+  #clearings = 0;
 
   constructor(
     /** Resolves to nothing if there is no way to send for now. */
-    private readonly send: (batch: Json[]) => Promise<Json | undefined>,
+    private readonly send: (batch: Json[], patience: Patience) => Promise<Json | undefined>,
     private readonly failed: (error: LicenzoError) => void,
     private readonly changed: () => void,
   ) {}
@@ -35,6 +36,7 @@ export class Outbox {
   /** Resolves once nothing is on its way either. */
   async clear(): Promise<void> {
     this.items = [];
+    this.#clearings++;
     this.#cancel();
     this.changed();
     await this.#sending;
@@ -56,8 +58,12 @@ export class Outbox {
       let chars = 0;
       const fits = (item: Json, at: number) => (chars += JSON.stringify(item).length) <= BATCH_CHARS || !at;
       const batch = this.items.slice(0, BATCH).filter(fits);
+      const clearings = this.#clearings;
+      const beforeAttempt = () => {
+        ensure(clearings === this.#clearings, 'The reports were withdrawn.', 'aborted');
+      };
       try {
-        const receipt = await this.send(batch);
+        const receipt = await this.send(batch, { ...ONCE, beforeAttempt });
         if (!receipt) return;
         this.#failures = 0;
         for (const { message } of (receipt.rejected ?? []) as { message: string }[]) {
@@ -65,7 +71,7 @@ export class Outbox {
         }
       } catch (cause) {
         const error = asError(cause);
-        this.failed(error);
+        if (error.code !== 'aborted') this.failed(error);
         if (isOutage(error)) {
           this.#failures++;
           this.#notBefore = Date.now() + (error.retryAfter ?? 0) * 1000;

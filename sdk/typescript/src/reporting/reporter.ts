@@ -3,7 +3,7 @@
 
 import { randomId } from '../crypto.js';
 import { asError, ensure, type LicenzoError } from '../error.js';
-import { isObject, type Json } from '../http.js';
+import { isObject, type Json, type Patience } from '../http.js';
 import { Outbox } from './outbox.js';
 import { scrub } from './scrub.js';
 import { type Frame, framesOf, shortened } from './stack.js';
@@ -61,6 +61,10 @@ export abstract class Reporter {
   readonly #options: ReportingOptions;
   readonly #consent: Consent = { events: false, errors: false };
   protected readonly outboxes: Record<Kind, Outbox>;
+  /** The kinds to which the user has said no in this run. Not having been asked yet is no refusal. */
+  protected readonly refused = new Set<Kind>();
+  /** How often the user has changed. */
+  protected resets = 0;
   #properties: Json = {};
   #tags: CaptureOptions['tags'];
   #context: Json = {};
@@ -72,16 +76,20 @@ export abstract class Reporter {
     this.#options = options;
     const outbox = (kind: Kind) =>
       new Outbox(
-        async (batch) => (this.#consent[kind] ? this.deliver(`/${kind}`, { [kind]: batch }) : undefined),
+        async (batch, patience) =>
+          this.#consent[kind] ? this.deliver(`/${kind}`, { [kind]: batch }, patience) : undefined,
         this.fail.bind(this),
         () => this.keep?.(),
       );
     this.outboxes = { events: outbox('events'), errors: outbox('errors') };
-    for (const kind of KINDS) this.#consent[kind] = options.consent?.[kind] === true;
+    for (const kind of KINDS) this.#note(kind, options.consent?.[kind]);
   }
 
   /** Resolves to nothing while there is nobody to report as. */
-  protected abstract deliver(route: string, body: Json): Promise<Json | undefined>;
+  protected abstract deliver(route: string, body: Json, patience?: Patience): Promise<Json | undefined>;
+
+  /** Matches the secrets that this client knows of, to be taken out of reports. */
+  protected secrets?(): RegExp | undefined;
 
   /** Stores the outboxes, where there is a place for them. */
   protected keep?(): void;
@@ -90,8 +98,7 @@ export abstract class Reporter {
   consent(changes: Partial<Consent> = {}): Consent {
     for (const kind of KINDS) {
       if (changes[kind] === undefined) continue;
-      // Text from a form or a cookie, such as "false", is not consent.
-      this.#consent[kind] = (changes[kind] as unknown) === true;
+      this.#note(kind, changes[kind]);
       void (this.#consent[kind] ? this.outboxes[kind].flush() : this.outboxes[kind].clear());
     }
     if (!this.#consent.errors) this.#breadcrumbs = [];
@@ -154,7 +161,9 @@ export abstract class Reporter {
   /** Withdraws all consent, and has the store erase what was sent. */
   async forget(): Promise<void> {
     this.consent({ events: false, errors: false });
+    const { resets } = this;
     await this.clearReports();
+    ensure(resets === this.resets, 'The customer has changed.', 'aborted');
     const erased = await this.deliver('/forget', {});
     ensure(erased, 'Nothing was erased: that takes an activation, or a customer who is signed in.', 'invalid_state');
   }
@@ -206,6 +215,12 @@ export abstract class Reporter {
     }
   }
 
+  #note(kind: Kind, answer: unknown): void {
+    // Text from a form or a cookie, such as "false", is not consent.
+    this.#consent[kind] = answer === true;
+    if (answer !== true && answer !== undefined) this.refused.add(kind);
+  }
+
   #uncaught(error: unknown, level: Level): void {
     const wanted = this.#options.captureUncaught;
     const stack = String((Object(error) as Partial<Error>).stack);
@@ -230,7 +245,7 @@ export abstract class Reporter {
       const item = build();
       if (!item) return;
       const stamp = { id: randomId(), timestamp: seconds(), version: this.#options.version };
-      this.outboxes[kind].add([{ ...(scrub(item) as Json), ...stamp }]);
+      this.outboxes[kind].add([{ ...(scrub(item, this.secrets?.()) as Json), ...stamp }]);
       // The process may be about to end.
       if (kind === 'errors') this.keep?.();
     } catch (error) {

@@ -163,3 +163,18 @@ export async function failure(work: Promise<unknown> | (() => unknown), code: st
   assert.equal(outcome.code, code, outcome.message);
   return outcome;
 }
+
+/** A `fetch` whose first calls reach the store at once, but whose answers wait for `release`. */
+export function heldAnswers(count: number, isHeld = () => true) {
+  const waiting: (() => void)[] = [];
+  const holding: typeof fetch = async (url, init) => {
+    const response = await fetch(url, init);
+    if (waiting.length < count && isHeld()) await new Promise<void>((resolve) => waiting.push(resolve));
+    return response;
+  };
+  return {
+    fetch: holding,
+    reach: (answers: number) => eventually(() => waiting.length === answers),
+    release: (at: number) => waiting[at]?.(),
+  };
+}
