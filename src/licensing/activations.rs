@@ -158,6 +158,8 @@ pub fn activate(
     }
     let earlier = queries::of_site(tx.conn, license_id, &site.name)?;
     let live = earlier.as_ref().filter(|earlier| earlier.ended_at.is_none());
+    let adopted = if live.is_none() { adoption::without_port(tx, license_id, site)? } else { None };
+    let live = live.or(adopted.as_ref());
     let placed = live.filter(|live| !floats || live.free || live.lease_ends_at.is_some());
     let request = seats::Request {
         may_be_free: seats::may_be_free(settings, host, applicant.count_activation),
@@ -195,6 +197,9 @@ pub fn activate(
         Some(earlier) => queries::rebind(tx.conn, earlier.id, &binding, report)?,
         None => queries::insert(tx.conn, license_id, &site.name, &binding, report)?,
     };
+    if let Some(adopted) = &adopted {
+        queries::end(tx.conn, adopted.id, tx.now)?;
+    }
     let taken = i32::from(place == Place::Seat) - i32::from(live.is_some_and(|live| !live.free));
     add_seats(tx, &mut license, taken)?;
     let action = if live.is_some() { "site.reactivated" } else { "site.activated" };

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::activations::Binding;
+use super::activations::{Activation, Binding};
 use super::customers::{self, NewCustomer};
 use super::keys::StoredKey;
 use super::queries::adoption as queries;
@@ -41,6 +41,18 @@ pub struct HeldSite {
 /// The product of each of these keys that a license has already, by the key's hash.
 pub fn taken(tx: &mut Tx, key_hashes: Vec<&[u8]>) -> Result<HashMap<Vec<u8>, i64>> {
     Ok(queries::products_by_key(tx.conn, key_hashes)?.into_iter().collect())
+}
+
+/// EDD stores an address without its port, so an adopted site may lack the one that it has.
+pub(super) fn without_port(
+    tx: &mut Tx,
+    license_id: i64,
+    site: &Site,
+) -> Result<Option<Activation>> {
+    let (authority, path) = site.name.split_at(site.name.find('/').unwrap_or(site.name.len()));
+    let Some((host, _)) = authority.rsplit_once(':') else { return Ok(None) };
+    let found = rows::activations::of_site(tx.conn, license_id, &format!("{host}{path}"))?;
+    Ok(found.filter(|it| it.ended_at.is_none() && it.fingerprint == FINGERPRINT))
 }
 
 /// Adds those whose key no license has, and counts them.

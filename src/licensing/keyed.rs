@@ -157,16 +157,9 @@ pub fn not_active() -> Error {
     Error::new(Code::NotEntitled, "This license is not active on this site. Please activate it.")
 }
 
-/// EDD stores an address without its port, so an imported site may lack the one that it has.
 fn live(tx: &mut Tx, license_id: i64, site: &Site) -> Result<Option<Activation>> {
-    let mut find = |name: &str| -> Result<_> {
-        Ok(queries::activations::of_site(tx.conn, license_id, name)?
-            .filter(|it| it.ended_at.is_none()))
-    };
-    if let Some(exact) = find(&site.name)? {
-        return Ok(Some(exact));
+    match queries::activations::of_site(tx.conn, license_id, &site.name)? {
+        Some(exact) if exact.ended_at.is_none() => Ok(Some(exact)),
+        _ => adoption::without_port(tx, license_id, site),
     }
-    let (authority, path) = site.name.split_at(site.name.find('/').unwrap_or(site.name.len()));
-    let Some((host, _)) = authority.rsplit_once(':') else { return Ok(None) };
-    Ok(find(&format!("{host}{path}"))?.filter(|it| it.fingerprint == adoption::FINGERPRINT))
 }

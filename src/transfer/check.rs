@@ -7,13 +7,15 @@ use foldhash::quality::RandomState;
 use serde::{Deserialize, Serialize};
 
 use super::columns::Field;
+use super::date_order::Evidence;
 use super::layout::Layout;
-use super::options::{DateOrder, Options};
+use super::options::Options;
+use super::overlooked::Lookout;
 use super::placement::{Catalog, Group};
 use super::report::{Column, Fault, Report};
 use super::rows::{self, Outcome, Reader};
+use super::sheet::Source;
 use super::sheet::cells::quoted;
-use super::sheet::{Source, dates};
 use crate::licensing::adoption::{self, Adoptee};
 use crate::licensing::keys;
 use crate::licensing::standing::Status;
@@ -59,7 +61,7 @@ pub fn check(
     let (catalog, now) = (platform.read(Catalog::load)?, platform.clock.now());
     let (mut report, mut samples) = (blank_report(&layout), Vec::new());
     if layout.has(Field::Key) {
-        let mut groups = survey(source, &mut layout, &mut report, max_rows)?;
+        let mut groups = survey((source, options), &mut layout, &mut report, max_rows)?;
         catalog.place(&mut groups, options)?;
         for group in groups.iter().filter(|group| group.plan.is_none()) {
             report.refuse(unplaced(group));
@@ -123,14 +125,16 @@ fn blank_report(layout: &Layout) -> Report {
     report
 }
 
-/// Learns what only the whole file can tell: the order of its dates, and its products.
+/// Learns what only the whole file can tell: the order of its dates, its products, and what the
+/// columns hold that are not read.
 fn survey(
-    source: Source,
+    (source, options): (Source, &Options),
     layout: &mut Layout,
     report: &mut Report,
     max_rows: u32,
 ) -> Result<Vec<Group>> {
-    let (mut groups, mut proofs) = (BTreeMap::new(), BTreeMap::<DateOrder, u32>::new());
+    let (mut groups, mut dates) = (BTreeMap::new(), Evidence::default());
+    let mut lookout = Lookout::new(layout, options);
     let (mut records, mut count) = (layout.records(source)?, 0);
     while let Some(record) = records.next()? {
         count += 1;
@@ -139,10 +143,13 @@ fn survey(
             return Err(Error::new(Code::PayloadTooLarge, message).at("file"));
         }
         let Some(cells) = record.cells.ok().filter(|it| !layout.is_furniture(it)) else { continue };
-        for field in [Field::CreatedAt, Field::ExpiresAt, Field::SupportEndsAt] {
-            if let Some(order) = layout.cell(&cells, field).and_then(dates::proves) {
-                proofs.entry(order).or_insert(record.line);
-            }
+        dates.note(layout, record.line, &cells);
+        lookout.faults_in(layout, record.line, &cells).into_iter().for_each(|it| report.refuse(it));
+        if record.is_unended {
+            report.warn(
+                record.line,
+                "No line end follows: if the file was cut short, so is this row.",
+            );
         }
         let (product, variant) = rows::group_of(layout, &cells);
         let group = groups.entry((product.to_owned(), variant.to_owned()));
@@ -160,9 +167,11 @@ fn survey(
         let message = "There are no licenses below the headings.".into();
         report.refuse(Fault { line: layout.heading_line, column: None, message });
     }
-    // Against the earlier proof, rows that prove the other order are then refused one by one.
-    let proven = proofs.into_iter().min_by_key(|(_, line)| *line).map(|(order, _)| order);
-    layout.date_order = layout.date_order.or(proven);
+    if layout.date_order.is_none() {
+        let (order, doubts) = dates.conclude();
+        layout.date_order = order;
+        doubts.into_iter().for_each(|doubt| report.refuse(doubt));
+    }
     let group = |((product, variant), (rows, first_line))| Group {
         product,
         variant,

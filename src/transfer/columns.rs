@@ -94,7 +94,8 @@ impl Field {
             }
             Self::OwnLimit => "ownlimit",
             Self::Sites => {
-                "sites activatedurls activatedsites siteurls siteurl domains urls site domain url"
+                "sites activatedurls activatedsites activateddomains siteurls siteurl domains urls \
+                 site domain url"
             }
             Self::FreeSites => "freesites",
         }
@@ -122,20 +123,32 @@ pub fn likeness(row: &[String], stated: &BTreeMap<Field, String>) -> usize {
     known + stated.filter(|heading| row.contains(&fold(heading))).count()
 }
 
-/// The English headings, if this is the first license of an EDD export in any language.
-pub fn edd_headings(first_row: &[String]) -> Option<Vec<String>> {
+/// The English headings, if these head an EDD export in any language.
+pub fn edd_headings(
+    written: &[String],
+    mut below: impl Iterator<Item = Vec<String>>,
+) -> Option<Vec<String>> {
     let headings: Vec<String> = EDD_HEADINGS.split(',').map(String::from).collect();
-    let [id, _, status, customer_id, _, _, _, _, _, _, expiry, limit, count, _, extra @ ..] =
-        first_row
+    // A license that is taken for the headings would be lost.
+    let is_heading = |cell: &String| !cell.is_empty() && !is_number(cell) && !cell.contains('@');
+    let fits = written.get(..headings.len())?.iter().all(is_heading)
+        && below.any(|row| is_edd_license(&row));
+    fits.then_some(headings)
+}
+
+fn is_edd_license(row: &[String]) -> bool {
+    let [id, _, status, customer_id, _, _, _, _, _, _, expiry, limit, count, _, extra @ ..] = row
     else {
-        return None;
+        return false;
     };
-    let is_number = |cell: &String| cell.parse::<u64>().is_ok();
-    let fits = [id, customer_id, limit, count].into_iter().all(is_number)
+    [id, customer_id, limit, count].into_iter().all(|cell| is_number(cell))
         && ["active", "inactive", "expired", "disabled"].contains(&&**status)
         && (expiry == "lifetime" || is_number(expiry))
-        && extra.iter().all(String::is_empty);
-    fits.then_some(headings)
+        && extra.iter().all(String::is_empty)
+}
+
+fn is_number(cell: &str) -> bool {
+    cell.parse::<u64>().is_ok()
 }
 
 pub fn format(headings: &[String]) -> Format {

@@ -25,6 +25,7 @@ pub struct Layout {
     pub encoding: String,
     pub encoding_is_guessed: bool,
     separator: char,
+    /// The last, if a heading has a line break in it.
     pub heading_line: u32,
     pub headings: Vec<String>,
     pub format: Format,
@@ -82,9 +83,12 @@ impl Layout {
     /// The headings again, where exports were joined, or a spreadsheet's sums.
     pub fn is_furniture(&self, row: &[String]) -> bool {
         let sums = ["total", "totals", "total:", "grand total", "sum", "summe", "gesamt"];
-        let is_sum = |cell: &String| sums.iter().any(|sum| cell.eq_ignore_ascii_case(sum));
+        let is_sum = |cell: &str| sums.iter().any(|sum| cell.eq_ignore_ascii_case(sum));
+        // A product may be called Total, and a customer Sum, but then the row has a key.
+        let key = self.cell(row, Field::Key);
         row == self.headings
-            || row.iter().find(|cell| !cell.is_empty()).is_some_and(is_sum)
+            || row.iter().find(|cell| !cell.is_empty()).is_some_and(|cell| is_sum(cell))
+                && key.is_none_or(is_sum)
                 && !row.iter().any(|cell| cell.contains('@'))
     }
 }
@@ -106,15 +110,15 @@ fn find_headings(mut lines: Lines, options: &Options) -> Result<Option<Headings>
     }
     let likeness = |row: &[String]| columns::likeness(row, &options.columns);
     let candidate = |(at, separator): (usize, char)| {
-        let written = records::split(&top[at], separator)?;
-        let below = top.get(at + 1).and_then(|line| records::split(line, separator));
-        let edd = below.and_then(|row| columns::edd_headings(&row)).filter(|edd| {
-            columns::edd_headings(&written).is_none() && likeness(edd) > likeness(&written) + 1
-        });
+        let (written, lines) = records::split(&top[at..], separator)?;
+        let end = at + lines;
+        let below = (end..top.len()).filter_map(|at| records::split(&top[at..], separator));
+        let edd = columns::edd_headings(&written, below.map(|(row, _)| row))
+            .filter(|edd| likeness(edd) > likeness(&written) + 1);
         let known = edd.unwrap_or_else(|| written.clone());
         let filled = written.iter().filter(|cell| !cell.is_empty()).count();
         let score = (likeness(&known), filled.min(2));
-        (filled > 0).then_some((score, Headings { line: at as u32 + 1, separator, written, known }))
+        (filled > 0).then_some((score, Headings { line: end as u32, separator, written, known }))
     };
     let tries = (0..top.len()).flat_map(|at| SEPARATORS.map(|separator| (at, separator)));
     Ok(tries.filter_map(candidate).min_by_key(|(score, _)| Reverse(*score)).map(|(_, best)| best))

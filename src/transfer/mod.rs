@@ -2,10 +2,12 @@
 
 pub mod check;
 pub mod columns;
+mod date_order;
 pub mod export;
 pub mod imports;
 mod layout;
 pub mod options;
+mod overlooked;
 mod placement;
 mod queries;
 pub mod report;

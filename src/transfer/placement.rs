@@ -99,21 +99,20 @@ impl Catalog {
         Ok(())
     }
 
-    /// The default plan never takes in several products: their keys would unlock the wrong one.
+    /// The default plan takes in neither another product that is here nor several that are not:
+    /// their keys would unlock the wrong one.
     fn by_name<'a>(
         &'a self,
         group: &Group,
         default: Option<&'a Plan>,
         one_product: bool,
     ) -> Option<&'a Plan> {
-        let product_id = match default.filter(|_| one_product) {
-            Some(plan) => plan.product_id,
-            None => {
-                let (all, name) = (self.products.iter(), &group.product);
-                let exact = all.clone().find(|it| it.slug == *name || it.uuid == *name);
-                exact.or_else(|| only(all.filter(|it| fold(&it.settings.name) == fold(name))))?.id
-            }
-        };
+        let (all, name) =
+            (self.products.iter().filter(|_| !group.product.is_empty()), &group.product);
+        let exact = all.clone().find(|it| it.slug == *name || it.uuid == *name);
+        let named = exact.or_else(|| only(all.filter(|it| fold(&it.settings.name) == fold(name))));
+        let of_default = default.filter(|_| one_product).map(|plan| plan.product_id);
+        let product_id = named.map(|product| product.id).or(of_default)?;
         let (plans, name) = (self.plans.iter(), &group.variant);
         let plans = plans.filter(|plan| plan.product_id == product_id);
         let prices = &self.product(product_id).ok()?.settings.clients.edd_price_ids;

@@ -31,6 +31,7 @@ const NO_EXPIRY_COLUMN: &str = "No column of expiry dates: licenses get one term
 const NO_EXPIRY: &str = "No expiry date: the license never expires.";
 const EXPIRED_UNDATED: &str = "Expired, but without a date: it ended a week ago.";
 const EXPIRED_EARLY: &str = "Expired, but its date has not passed: the date is believed.";
+const UNSTARTED: &str = "Days of validity, but no expiry date: they count from today.";
 const NO_LIMIT: &str = "No activation limit: the plan's holds.";
 const OVER_LIMIT: &str = "More sites than the limit: all stay active, and no other can join.";
 const NOT_BUNDLED: &str = "A site of a product that the plan does not include is left out.";
@@ -68,7 +69,7 @@ impl<'a> Reader<'a> {
         if self.layout.is_furniture(cells) {
             return Ok(Outcome::Furniture);
         }
-        self.check_width(cells).map_err(whole)?;
+        self.check_width(cells, record.is_unended).map_err(whole)?;
         let plan = self.plans.get(&group_of(self.layout, cells)).filter(|plan| **plan != SKIP);
         let Some(plan) = plan else { return Ok(Outcome::LeftOut) };
         let plan = self.catalog.plan(plan).map_err(|error| whole(error.message))?;
@@ -77,14 +78,16 @@ impl<'a> Reader<'a> {
     }
 
     /// Some programs drop empty cells at a row's end, but a lost expiry must not mean "never".
-    fn check_width(&self, cells: &[String]) -> Result<(), Complaint> {
+    fn check_width(&self, cells: &[String], is_unended: bool) -> Result<(), Complaint> {
         let (found, wanted) = (cells.len(), self.layout.headings.len());
-        let is_lost = |field| self.layout.columns.get(&field).is_some_and(|at| *at >= found);
+        let is_lost = |field| self.layout.columns.get(field).is_some_and(|at| *at >= found);
         if cells.iter().skip(wanted).any(|cell| !cell.is_empty()) {
             Err(format!(
                 "{found} cells under {wanted} headings. Put a cell that holds the separator in quotes."
             ))
-        } else if [Field::Key, Field::Status, Field::ExpiresAt].into_iter().any(is_lost) {
+        } else if [Field::Key, Field::Status, Field::ExpiresAt, Field::ValidFor].iter().any(is_lost)
+            || is_unended && Field::ALL.iter().any(is_lost)
+        {
             Err(format!("Only {found} of {wanted} cells. Is the file cut short?"))
         } else {
             Ok(())
@@ -139,20 +142,18 @@ impl Row<'_> {
 
     /// The inner `None` is "never".
     fn time(&self, field: Field) -> Result<Option<Option<DateTime>>, Fault> {
+        if self.reader.layout.cell(self.cells, field).is_some_and(dates::is_zero) {
+            return Ok(None);
+        }
         self.get(field, |cell| {
             let never =
                 ["lifetime", "never", "none", "unlimited", "perpetual", "forever", "noexpiry"];
-            let word = fold(cell);
-            if never.contains(&&*word) || !word.is_empty() && word.bytes().all(|b| b == b'0') {
+            if never.contains(&&*fold(cell)) {
                 return Ok(None);
             }
             dates::read(cell, self.reader.layout.date_order).map(Some).map_err(|why| match why {
                 Misdated::Wrong(why) => why,
-                Misdated::Ambiguous => format!(
-                    "{} is ambiguous, and no other row settles the order of day and month. Set \
-                     the date order to day-first or month-first.",
-                    quoted(cell)
-                ),
+                Misdated::Ambiguous => dates::ambiguous(cell),
             })
         })
     }
@@ -248,17 +249,22 @@ impl Row<'_> {
             let days = cells::whole_number(cell).filter(|days| (0..=100_000).contains(days));
             days.ok_or_else(|| format!("{} is not a number of days.", quoted(cell)))
         })?;
-        let counted = days.filter(|days| *days > 0).map(|days| created.plus_days(days as i32));
+        // License Manager dates a key when it sells it, so the days of an undated one have not begun.
+        let is_unstarted = self.reader.layout.format == Format::LicenseManager;
+        let start = if is_unstarted { today } else { created };
+        let counted = days.filter(|days| *days > 0).map(|days| start.plus_days(days as i32));
         let is_dated =
             [Field::ExpiresAt, Field::ValidFor].iter().any(|it| self.reader.layout.has(*it));
         let term = terms.billing_cycle.term();
-        let (note, last_day) = match (self.day(Field::ExpiresAt)?.or(counted.map(Some)), status) {
+        let (note, last_day) = match (self.day(Field::ExpiresAt)?, status) {
             (Some(last), Status::Expired) if last.is_none_or(|last| last > today) => {
                 (Some(EXPIRED_EARLY), last)
             }
             (Some(last), _) => (None, last),
+            (None, Status::Expired) if counted.is_some_and(|last| last <= today) => (None, counted),
             // Long enough ago that its customer is sent no notice of the expiry.
             (None, Status::Expired) => (Some(EXPIRED_UNDATED), Some(today.plus_days(-7))),
+            (None, _) if counted.is_some() => (is_unstarted.then_some(UNSTARTED), counted),
             (None, _) if is_dated => (term.and(Some(NO_EXPIRY)), None),
             (None, _) if trial => (None, terms.trial_days.map(|days| today.plus_days(days))),
             (None, _) => (term.and(Some(NO_EXPIRY_COLUMN)), term.map(|term| today.plus(term))),
@@ -290,7 +296,9 @@ impl Row<'_> {
         let own = own.map_err(|error| self.fault(Field::Product, error.message))?;
         let (mut sites, mut seen, mut free_so_far) = (Vec::new(), HashSet::new(), 0);
         for field in [Field::Sites, Field::FreeSites] {
-            for entry in site_lists::read(layout.cell(self.cells, field).unwrap_or_default()) {
+            for entry in
+                site_lists::read(layout.cell(self.cells, field).unwrap_or_default(), layout.format)
+            {
                 let (slug, site) = entry.map_err(|why| self.fault(field, why))?;
                 let Some(product) = slug.map_or(Some(own), |it| catalog.bundled(self.plan, it))
                 else {

@@ -29,3 +29,10 @@ pub fn read(cell: &str, layout: &Layout) -> Result<Status, Complaint> {
         }
     })
 }
+
+/// Whether a folded word says that a license works, or that it does not.
+pub fn is_about_standing(word: &str) -> bool {
+    let words = "active inactive enabled disabled expired suspended blocked revoked refunded banned \
+                 cancelled canceled";
+    words.split(' ').any(|known| known == word)
+}

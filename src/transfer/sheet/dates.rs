@@ -1,5 +1,7 @@
 //! Dates as shops, databases and spreadsheets write them.
 
+use std::ops::RangeInclusive;
+
 use jiff::civil::{Date, DateTime, Time, date};
 use jiff::tz::Offset;
 use jiff::{SignedDuration, ToSpan};
@@ -20,23 +22,35 @@ text_enum! {
     }
 }
 
-/// How month names start in English, German, French, Spanish, Italian, Portuguese and Dutch.
+/// In English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
+/// A word must be one of these or its start: in Finnish, `marraskuu` is November.
 const MONTHS: [&str; 12] = [
-    "jan jän ene gen",
-    "feb fév fev",
-    "mar mär mrz maa mrt",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aoû aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez déc dic",
+    "january januari jänner janvier enero gennaio janeiro",
+    "february februari février fevrier febrero febbraio fevereiro",
+    "march märz maerz mrz mars marts marzo março maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "augustus augusti août aout agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember desember décembre decembre diciembre dicembre dezembro",
 ];
-const FILLERS: &str = "st nd rd th er of de at um à 年 月 日 년 월 일 \
+const FILLERS: &str = "st nd rd th er of de at um à kl klo г р r 年 月 日 년 월 일 \
                        mon tue wed thu fri sat sun monday tuesday wednesday thursday friday saturday sunday";
+/// Chinese, Japanese and Korean put these before the time.
+const HALF_DAYS: [(&str, &str); 6] = [
+    ("上午", "am"),
+    ("下午", "pm"),
+    ("午前", "am"),
+    ("午後", "pm"),
+    ("오전", "am"),
+    ("오후", "pm"),
+];
+/// The years of this century as Thai Windows writes them.
+const BUDDHIST_YEARS: RangeInclusive<i16> = 2543..=2642;
 
 /// Why a date could not be read.
 pub enum Misdated {
@@ -45,17 +59,52 @@ pub enum Misdated {
     Wrong(Complaint),
 }
 
-/// The order that this cell proves, by a number that no month has.
-pub fn proves(cell: &str) -> Option<DateOrder> {
+pub fn ambiguous(cell: &str) -> Complaint {
+    format!(
+        "{} is ambiguous, and no date written like it settles the order of day and month. Set the \
+         date order to day-first or month-first.",
+        quoted(cell)
+    )
+}
+
+/// What a date says of the order of day and month.
+pub struct Clue {
+    pub separator: Option<char>,
+    /// Proven by a number that no month has. `None` if the date can be read either way.
+    pub order: Option<DateOrder>,
+}
+
+/// `None` if the date reads the same in any order.
+pub fn clue(cell: &str) -> Option<Clue> {
     if cell.bytes().take(4).all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    let written = Written::of(cell).filter(|it| it.month.is_none() && !it.may_start_with_year())?;
-    match written.numbers[..] {
+    let written = Written::of(cell).filter(|it| it.month.is_none())?;
+    let order = match written.numbers[..] {
+        _ if written.may_start_with_year() => None,
         [(13..=31, _), (..=12, _), _] => Some(DateOrder::DayFirst),
         [(..=12, _), (13..=31, _), _] => Some(DateOrder::MonthFirst),
-        _ => None,
-    }
+        [(first @ 1..=12, _), (second @ 1..=12, _), _] if first != second => None,
+        _ => return None,
+    };
+    Some(Clue { separator: written.separator, order })
+}
+
+fn proves(cell: &str) -> Option<DateOrder> {
+    clue(cell)?.order
+}
+
+/// Whether this is a date in some order of day and month.
+pub fn resembles(cell: &str) -> bool {
+    !matches!(read(cell, None), Err(Misdated::Wrong(_)))
+}
+
+/// What a database has for no date: zeros, or the day that Unix time 0 is shown as.
+pub fn is_zero(cell: &str) -> bool {
+    let word = fold(cell);
+    !word.is_empty() && word.bytes().all(|byte| byte == b'0')
+        || cell.contains("1970")
+            && read(cell, None).is_ok_and(|time| time.date() == date(1970, 1, 1))
 }
 
 /// In UTC, which a time without an offset is taken to be in.
@@ -70,7 +119,8 @@ pub fn read(cell: &str, order: Option<DateOrder>) -> Result<DateTime, Misdated> 
         Some(written) => written.date(order)?.and_then(|day| written.at(day)),
         None => None,
     };
-    found.or_else(|| counted(cell)).filter(|time| time.year() >= 1970).ok_or_else(|| {
+    let is_likely = |time: &DateTime| time.year() >= 1970 && !BUDDHIST_YEARS.contains(&time.year());
+    found.or_else(|| counted(cell)).filter(is_likely).ok_or_else(|| {
         let read_as = order.filter(|_| proves(cell).is_some());
         let read_as = read_as.map(|order| format!(" when read {order}")).unwrap_or_default();
         Misdated::Wrong(format!(
@@ -102,6 +152,13 @@ fn day_of(year: i64, month: i64, day: i64) -> Option<Date> {
     Date::new(year.try_into().ok()?, month.try_into().ok()?, day.try_into().ok()?).ok()
 }
 
+fn month_named(word: &str) -> Option<i64> {
+    let is_named = |names: &str| names.split(' ').any(|name| name.starts_with(word));
+    let mut months = MONTHS.into_iter().zip(1..).filter(|(names, _)| is_named(names));
+    let (_, month) = months.next().filter(|_| word.chars().count() >= 3)?;
+    months.next().is_none().then_some(month)
+}
+
 /// A date taken apart.
 #[derive(Default)]
 struct Written {
@@ -116,7 +173,10 @@ struct Written {
 
 impl Written {
     fn of(cell: &str) -> Option<Self> {
-        let text = cell.nfkc().collect::<String>().to_lowercase();
+        let mut text = cell.nfkc().collect::<String>().to_lowercase();
+        if let Some((word, mark)) = HALF_DAYS.iter().find(|(word, _)| text.contains(word)) {
+            text = format!("{} {mark}", text.replace(word, " "));
+        }
         let mut written = Self::default();
         let mut rest = &*text;
         if let Some(colon) = text.find(':') {
@@ -133,12 +193,19 @@ impl Written {
             if first.is_ascii_digit() {
                 written.numbers.push((token.parse().ok()?, token.len()));
             } else if first.is_alphabetic() && !FILLERS.split(' ').any(|filler| filler == token) {
-                let word = fold(token);
-                let named = |names: &&str| names.split(' ').any(|name| word.starts_with(name));
-                let month = MONTHS.iter().position(named).filter(|_| written.month.is_none())?;
-                written.month = Some(month as i64 + 1);
+                written.month = Some(month_named(token).filter(|_| written.month.is_none())?);
             }
             rest = after;
+        }
+        // Finland and Denmark write a time as `18.00`.
+        let in_day = 3 - usize::from(written.month.is_some());
+        if !text.contains(':') && (in_day + 2..=in_day + 3).contains(&written.numbers.len()) {
+            let clock = written.numbers.split_off(in_day);
+            if clock[1..].iter().any(|(_, digits)| *digits != 2) {
+                return None;
+            }
+            let parts: Vec<_> = clock.iter().map(|(number, _)| number.to_string()).collect();
+            written.read_time(&parts.join(":"))?;
         }
         Some(written)
     }
@@ -158,8 +225,10 @@ impl Written {
             }
         }
         self.time = Time::new(hour, minute, second, 0).ok()?;
-        let zone =
-            ["z", "utc", "gmt"].iter().find_map(|utc| zone.strip_prefix(utc)).unwrap_or(zone);
+        let zone = ["z", "utc", "gmt", "uhr"]
+            .iter()
+            .find_map(|utc| zone.strip_prefix(utc))
+            .unwrap_or(zone);
         if !zone.is_empty() {
             let offset = i64::from(zone.parse::<i16>().ok()?);
             let hours_only = zone.len() <= 3;
@@ -223,7 +292,7 @@ mod tests {
     fn a_day_is_the_same_however_it_is_written() {
         let spellings = "2027-03-19|2027/3/19|19.03.2027|19/03/2027|3/19/27|19 Mar 2027|19-Mar-27|\
                          March 19th, 2027|Fri, 19 Mar 2027|19. März 2027|19 de marzo de 2027|\
-                         2027年3月19日|20270319|46465|1805414400|1805414400.0|1,805,414,400|\
+                         2027年3月19日|19.03.2027 г.|2027. 03. 19.|19 mars 2027|20270319|46465|1805414400|1805414400.0|1,805,414,400|\
                          1805414400000|1.805414400E+09";
         for cell in spellings.split('|') {
             assert_eq!(shown(cell, None), "2027-03-19T00:00:00", "{cell}");
@@ -233,7 +302,8 @@ mod tests {
     #[test]
     fn a_time_is_brought_to_utc() {
         let spellings = "2027-03-19 18:00:00|2027-03-19T18:00:00.000Z|3/19/2027 6:00 PM|46465,75|\
-                         2027-03-20T03:30+09:30|2027-03-19 13:00:00 -05|19 March 2027 at 6:00 p.m. UTC";
+                         2027-03-20T03:30+09:30|2027-03-19 13:00:00 -05|19 March 2027 at 6:00 p.m. UTC|\
+                         19.3.2027 klo 18.00|19.03.2027, 18:00 Uhr|2027/3/19 下午6:00|2027. 3. 19. 오후 6:00:00";
         for cell in spellings.split('|') {
             assert_eq!(shown(cell, None), "2027-03-19T18:00:00", "{cell}");
         }
@@ -262,8 +332,9 @@ mod tests {
 
     #[test]
     fn what_is_no_date_is_refused() {
-        for cell in ["2027-02-30", "2027", "365", "soon", "#####", "1.80541E+09", "Mar 2027", "1:"]
-        {
+        let cells = "2027-02-30|2027|365|soon|#####|1.80541E+09|Mar 2027|1:|19. marraskuuta 2027|\
+                     19 jui 2027|19/3/2570|1.2.3.4.5";
+        for cell in cells.split('|') {
             assert_eq!(shown(cell, None), "wrong", "{cell}");
         }
     }

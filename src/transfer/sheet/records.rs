@@ -13,6 +13,8 @@ pub struct Record {
     /// Where it starts.
     pub line: u32,
     pub cells: Result<Vec<String>, Complaint>,
+    /// The file ends in it, as one that was cut short does. So do some that were edited.
+    pub is_unended: bool,
 }
 
 pub struct Records<'a> {
@@ -58,17 +60,23 @@ impl<'a> Records<'a> {
             }
             let cells = row.finish();
             if !cells.as_ref().is_ok_and(|cells| cells.iter().all(String::is_empty)) {
-                return Ok(Some(Record { line, cells }));
+                return Ok(Some(Record { line, cells, is_unended: self.lines.is_unended }));
             }
         }
     }
 }
 
-/// One line that stands by itself, such as the headings.
-pub fn split(line: &str, separator: char) -> Option<Vec<String>> {
+/// The row that these lines start with, and how many of them it takes.
+pub fn split(lines: &[String], separator: char) -> Option<(Vec<String>, usize)> {
     let mut row = Row::new(separator);
-    row.feed(line);
-    row.finish().ok()
+    for (line, count) in lines.iter().zip(1..) {
+        row.feed(line);
+        if row.place != Place::Quoted {
+            return Some((row.finish().ok()?, count));
+        }
+        row.feed("\n");
+    }
+    None
 }
 
 #[derive(Clone, Copy, PartialEq)]

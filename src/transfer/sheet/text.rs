@@ -61,6 +61,8 @@ pub struct Lines<'a> {
     after_cr: bool,
     /// Of the line that was read last.
     pub number: u32,
+    /// Whether the file ended before that line did.
+    pub is_unended: bool,
 }
 
 impl<'a> Lines<'a> {
@@ -73,7 +75,7 @@ impl<'a> Lines<'a> {
                 Box::new(BufReader::with_capacity(BUFFER, decoded))
             }
         };
-        Ok(Self { utf8, bytes: Vec::new(), after_cr: false, number: 0 })
+        Ok(Self { utf8, bytes: Vec::new(), after_cr: false, number: 0, is_unended: false })
     }
 
     /// Adds the next line to `text`, without its end. False when there is none.
@@ -99,6 +101,7 @@ impl<'a> Lines<'a> {
             }
             if end.is_some() || used == 0 {
                 self.number = self.number.saturating_add(1);
+                self.is_unended = end.is_none();
                 // On any line, since files get joined end to end.
                 text.push_str(mend_utf8(&self.bytes).trim_start_matches('\u{feff}'));
                 return Ok(true);

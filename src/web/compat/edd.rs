@@ -120,7 +120,9 @@ pub fn activate(store: &Store, visitor: &Visitor) -> Result<Value> {
         Verdict::Unknown => return Ok(invalid("missing")),
         Verdict::OtherProduct => return Ok(invalid(request.mismatch())),
     };
-    let Some(applicant) = visitor.applicant(CLIENT) else { return Ok(invalid("missing_url")) };
+    let Some(applicant) = visitor.applicant(CLIENT, &holder.listing) else {
+        return Ok(invalid("missing_url"));
+    };
     let seated = store.gate.seat(&store.platform, &mut holder, &applicant);
     let [owner, seats] = request.details(&holder)?;
     let Err(refusal) = seated else {

@@ -79,7 +79,7 @@ pub fn metadata(store: &Store, visitor: &Visitor) -> Result<Value> {
 /// gets no package, if it gets none.
 fn seat(store: &Store, visitor: &Visitor, holder: &mut Keyholder) -> Result<Option<String>> {
     let Store { platform, gate, .. } = store;
-    let outcome = match visitor.applicant(CLIENT) {
+    let outcome = match visitor.applicant(CLIENT, &holder.listing) {
         Some(applicant) => gate.seat(platform, holder, &applicant),
         None => holder.license.standing.ensure_usable(platform.clock.now().day()),
     };

@@ -83,13 +83,15 @@ impl Visitor {
         }
     }
 
-    pub fn applicant(&self, client: &str) -> Option<Applicant> {
+    pub fn applicant(&self, client: &str, listing: &Listing) -> Option<Applicant> {
         let environment = self.get("environment").and_then(Environment::named);
+        let is_free = environment == Some(Environment::Local)
+            || environment == Some(Environment::Staging) && listing.product.settings.free_staging;
         Some(Applicant {
             site: self.site()?,
             fingerprint: keyed::FINGERPRINT.to_owned(),
             environment,
-            count_activation: Some(environment != Some(Environment::Local)),
+            count_activation: Some(!is_free),
             signs_requests: false,
             report: self.report(client),
         })

@@ -217,6 +217,35 @@ fn a_site_keeps_its_seat_from_the_old_shop_to_our_sdk() {
 }
 
 #[test]
+fn a_site_whose_port_the_old_shop_dropped_keeps_its_seat_too() {
+    let shop = shop(&[]);
+    let file = "License Key,License Status,Activation Limit,Activated URLs\n\
+                0a1b2c3d,active,1,\"shop.example/my blog/, other.example/, front desk/\"\n";
+    import(&shop.api, &format!("plan={}", shop.plan.uuid), file).ok();
+    let desk = json!({"license": "0a1b2c3d", "url": "Front Desk"});
+    assert_eq!(ask(&shop, "check_license", desk)["license"], "valid");
+
+    for _ in 0..2 {
+        let activated = shop.visitor("https://shop.example:8443/my%20blog").activate("0a1b2c3d");
+        assert_eq!(activated.ok()["data"]["activations"], json!({"used": 3, "limit": 1}));
+    }
+    let another = shop.visitor("https://shop.example:9443/my%20blog").activate("0a1b2c3d");
+    another.refused(403, "activation_limit_reached");
+}
+
+#[test]
+fn a_site_that_calls_itself_staging_is_free_where_staging_is() {
+    let shop = shop(&[]);
+    let is_free = |url| {
+        let site = json!({"url": url, "environment": "staging"});
+        ask(&shop, "activate_license", site)["is_local"] == true
+    };
+    assert!(!is_free("https://one.example"));
+    shop.api.patch(&shop.product.path(""), json!({"free_staging": true})).ok();
+    assert!(is_free("https://two.example"));
+}
+
+#[test]
 fn the_limits_hold_and_are_no_verdict() {
     let shop = shop(&["--max-guesses=2", "--max-site-requests=3", "--max-site-body=1KiB"]);
     let statuses =

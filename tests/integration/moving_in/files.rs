@@ -24,7 +24,7 @@ fn however_a_file_was_saved_it_gives_the_same_licenses() {
         b"\xe9",
         CLEAN.split_once('é').unwrap().1.as_bytes(),
     ];
-    let variants: [Vec<u8>; 17] = [
+    let variants: [Vec<u8>; 18] = [
         format!("\u{feff}{}", separated(";").replace('\n', "\r\n")).into(),
         format!("sep=;\n{}", separated(";").replace("1200", "1.200")).into(),
         utf16(&format!("\u{feff}{}", separated("\t")), u16::to_le_bytes),
@@ -32,6 +32,10 @@ fn however_a_file_was_saved_it_gives_the_same_licenses() {
         WINDOWS_1252.encode(CLEAN).0.into(),
         stray_byte.concat(),
         CLEAN.replace('\n', "\r").into(),
+        CLEAN
+            .replace("License Key", "\"License\nKey\"")
+            .replace("Activation Limit", "\"Activation\r\nLimit\"")
+            .into(),
         CLEAN.replace('ü', "u\u{308}").replace("e M", "e\u{a0}M").into(),
         CLEAN.replace(',', ", ").into(),
         CLEAN.replace('\n', ",\n  \n,,,\n").into(),

@@ -47,6 +47,11 @@ fn an_edd_export_with_translated_headings_is_known_by_its_shape() {
     english.import("", EDD).ok();
     german.import("", format!("{headings}\n{}", EDD.split_once('\n').unwrap().1)).ok();
     assert_eq!(german.export(), english.export());
+
+    // A guest's license, which has no customer id, comes first.
+    let rows = EDD.split_once('\n').unwrap().1.replacen(r#""7""#, r#""""#, 1);
+    assert_eq!(tally(Vendor::new().import("", format!("{headings}\n{rows}"))), [4, 0]);
+    Vendor::new().import("", rows).expect(422).mentioning("Add a row of headings");
 }
 
 #[test]
@@ -54,14 +59,14 @@ fn a_license_manager_export_needs_no_e_mail_addresses() {
     let vendor = Vendor::new();
     let file = "id,order_id,product_id,user_id,license_key,expires_at,valid_for,status,times_activated,times_activated_max,created_at\n\
                 1,501,12,9,AAAA-1111,\"2027-06-01 00:00:00\",365,DELIVERED,1,5,\"2026-06-01 00:00:00\"\n\
-                2,502,12,,BBBB-2222,,30,SOLD,,,\"2027-01-10 08:00:00\"\n\
+                2,502,12,,BBBB-2222,,30,SOLD,,,\"2024-01-10 08:00:00\"\n\
                 3,503,12,9,CCCC-3333,,,INACTIVE,,1,\"2027-01-10 08:00:00\"\n";
     vendor.import("", file).ok().mentioning("license-manager").mentioning("No e-mail address");
     assert_eq!(
         vendor.licenses(&["email", "status", "expires_at", "activation_limit"]),
         json!([
             ["user-9@imported.invalid", "active", "2027-06-01", 5],
-            ["order-502@imported.invalid", "active", "2027-02-09", 3],
+            ["order-502@imported.invalid", "active", "2027-02-14", 3],
             ["user-9@imported.invalid", "suspended", null, 1],
         ])
     );
@@ -103,7 +108,9 @@ fn one_bad_row_keeps_every_row_out_and_is_named_by_its_line() {
         ("KEY-2,b@example.com,active,2027-03-19,1.5,", "not a number"),
         ("KEY-2,b@example.com,active,2027-03-19,1,3", "not a site"),
         ("KEY-2,b@example.com,active,2027-03-19,1,a.example,b.example", "7 cells under 6"),
+        ("KEY-2,b@example.com,active,2027-03-19,1,none", "not a site"),
         ("KEY-2,b@example.com,active", "cut short"),
+        ("KEY-2,b@example.com,active,2027-03-1", "cut short"),
         ("KEY-2,b@example.com,active,2027-03-19,1,\"a.example\nKEY-3,,,,,", "not closed"),
         (
             "KEY-2,b@example.com,active,2027-03-19,1,\"a.example\nKEY-3,,,,,\"b.example\"",
@@ -132,6 +139,55 @@ fn the_order_of_day_and_month_comes_from_any_row_or_from_the_option() {
     assert_eq!(vendor.licenses(&["expires_at"]), dates);
     let both = vendor.import("", file("EEEE", "FFFF,12/25/2027\nGGGG,25/12/2027")).expect(422);
     assert_eq!(both.mentioning("when read month-first")["errors"][0]["line"], 4);
+    for mixed in ["key,expires\nHHHH,03.04.2027\nIIII,12/25/2027", &file("HHHH", "IIII,25.12.2027")]
+    {
+        assert_eq!(
+            vendor.import("", mixed).expect(422).mentioning("ambiguous")["errors"][0]["line"],
+            2
+        );
+    }
+}
+
+#[test]
+fn a_column_that_is_not_read_but_seems_to_matter_is_asked_about() {
+    let vendor = Vendor::new();
+    for (heading, cell, field) in [
+        ("Zustand", "revoked", "status"),
+        ("is_active", "no", "status"),
+        ("Ablauf", "19.03.2020", "expires_at"),
+        ("Installiert auf", "https://shop.example", "sites"),
+        ("Websites", "shop.example", "sites"),
+    ] {
+        let file = format!("key,{heading}\nAAAA,{cell}\n");
+        vendor.import("", &*file).expect(422).mentioning(&format!("{field}=2 reads it"));
+        assert_eq!(tally(vendor.import(&format!("dry_run=true&column={field}="), file)), [1, 0]);
+    }
+    assert_eq!(tally(vendor.import("", "key,Order,Login,Note\nAAAA,46465,j.doe,Paid\n")), [1, 0]);
+}
+
+#[test]
+fn a_row_with_a_key_is_no_sum() {
+    let file = "product,name,key,seats\nTotal,,AAAA,1\n,Sum,BBBB,1\nTotal,,,2\n";
+    let vendor = Vendor::new();
+    assert_eq!(tally(vendor.import(&format!("map=Total={}", vendor.plan.uuid), file)), [2, 0]);
+}
+
+#[test]
+fn a_last_row_that_may_be_cut_short_is_pointed_out() {
+    let reply = Vendor::new().import("", "key,sites\nAAAA,a.example\nBBBB,b.exam").ok();
+    let warnings = reply["warnings"].as_array().unwrap();
+    let cut = warnings.iter().find(|it| it["message"].as_str().unwrap().contains("cut short"));
+    assert_eq!(cut.unwrap()["line"], 3);
+}
+
+#[test]
+fn a_date_of_zero_is_no_date() {
+    let vendor = Vendor::new();
+    let file = "key,status,expires\nAAAA,expired,0000-00-00 00:00:00\nBBBB,expired,0\n\
+                CCCC,active,1970-01-01 00:00:00\n";
+    vendor.import("", file).ok();
+    let read = json!([["expired", "2027-01-08"], ["expired", "2027-01-08"], ["active", null]]);
+    assert_eq!(vendor.licenses(&["status", "expires_at"]), read);
 }
 
 #[test]
@@ -176,6 +232,8 @@ fn several_products_never_fall_into_one_plan() {
     assert_eq!(tally(import(api, &map, file)), [2, 1]);
     assert_eq!(vendor.licenses(&["plan"]), json!([[other.uuid], [vendor.plan.uuid]]));
     vendor.import("", "key\nAAAA\n").expect(422).mentioning("another product has this key");
+    let named = vendor.import("", "key,product\nDDDD,Forms\n").ok();
+    assert_eq!(named["groups"][0]["plan"], other.uuid, "the plan option is another product's");
 }
 
 #[test]
