@@ -107,7 +107,7 @@ async fn connection(address: SocketAddr, run: Rc<Run>) {
             "expected {} in {text}",
             request.expected
         );
-        if index % SAMPLE_EVERY == 0 {
+        if index.is_multiple_of(SAMPLE_EVERY) {
             let (head, body) = (text[..body_at].to_owned(), buffer[body_at..].to_vec());
             run.samples.borrow_mut().push(Sample { nonce: request.nonce.clone(), head, body });
         }
