@@ -162,7 +162,8 @@ fn a_checkout_that_cannot_be_had_is_refused_with_its_cause() {
             .json(&json!({"origins": ["https://app.example"]})),
     )
     .ok();
-    for _ in 0..5 {
+    // Ten in all. A body that cannot be read is refused before it counts.
+    for _ in 0..6 {
         begin(&till, returning.clone()).ok();
     }
     begin(&till, returning).refused(429, "rate_limited");
