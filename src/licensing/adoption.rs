@@ -3,7 +3,7 @@
 //! Unlike issuing, it writes no audit rows, and takes every site even beyond the limit: each of
 //! them was told by the old server that it is licensed.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::activations::{Activation, Binding};
 use super::customers::{self, NewCustomer};
@@ -13,6 +13,7 @@ use super::sites::Site;
 use super::standing::Standing;
 use super::{bundles, queries as rows};
 use crate::catalog::hosts::Environment;
+use crate::catalog::plans;
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
 use crate::platform::db::lock_names;
@@ -58,11 +59,11 @@ pub(super) fn without_port(
 /// Adds those whose key no license has, and counts them.
 pub fn adopt(tx: &mut Tx, batch: &[(StoredKey, Adoptee)]) -> Result<i64> {
     // Locks in the order in which issuing takes them: plan, key, address, external id.
-    let mut bundled: BTreeMap<_, _> =
-        batch.iter().map(|(_, license)| (license.standing.plan_id, Vec::new())).collect();
-    for (plan_id, included) in &mut bundled {
-        bundles::hold(tx, *plan_id)?;
-        *included = bundles::included(tx, *plan_id)?;
+    let plan_ids: BTreeSet<_> = batch.iter().map(|(_, it)| it.standing.plan_id).collect();
+    let mut bundled = BTreeMap::new();
+    for plan_id in plan_ids {
+        bundles::hold(tx, plan_id)?;
+        bundled.insert(plan_id, (plans::get(tx, plan_id)?, bundles::included(tx, plan_id)?));
     }
     lock_names(tx.conn, batch.iter().map(|(key, _)| hex::encode(&key.key_hash)))?;
     let mut taken = taken(tx, batch.iter().map(|(key, _)| &key.key_hash[..]).collect())?;
@@ -74,8 +75,9 @@ pub fn adopt(tx: &mut Tx, batch: &[(StoredKey, Adoptee)]) -> Result<i64> {
     let owners = owners(tx, new.iter().map(|(_, license)| license).collect())?;
     for ((key, license), owner) in new.iter().zip(owners) {
         let id = add(tx, license, (license.product_id, owner), &license.standing, key)?;
-        for plan in bundled.get(&license.standing.plan_id).into_iter().flatten() {
-            let standing = Standing { plan_id: plan.id, own_limit: None, ..license.standing };
+        let (sold, included) = &bundled[&license.standing.plan_id];
+        for plan in included {
+            let standing = bundles::member_standing(&license.standing, sold, plan);
             let key = StoredKey::shared(tx.secrets, &license.key)?;
             let member = add(tx, license, (plan.product_id, owner), &standing, &key)?;
             rows::bundles::join(tx.conn, member, id)?;

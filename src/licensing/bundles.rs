@@ -11,9 +11,9 @@ use utoipa::ToSchema;
 use super::keys::{self, StoredKey};
 use super::licenses::{self, License};
 use super::queries::{bundles as queries, licenses as rows};
-use super::standing::{Standing, State};
+use super::standing::{Standing, State, UNLIMITED};
 use crate::accounts::audit::{self, Subject};
-use crate::catalog::plans::{self, Plan};
+use crate::catalog::plans::{self, MAX_SEATS, Plan};
 use crate::catalog::products;
 use crate::platform::Tx;
 use crate::platform::db::lock_name;
@@ -79,15 +79,31 @@ pub fn covering(tx: &mut Tx, keyed: License, product_id: i64) -> Result<Option<L
     Ok(members(tx, keyed.id)?.into_iter().find(|member| member.product_id == product_id))
 }
 
+/// A bundle with more seats than its plan gives, as from a quantity, has as many times more of
+/// each product.
+pub(super) fn member_standing(bundle: &Standing, sold: &Plan, included: &Plan) -> Standing {
+    let usual = |plan: &Plan| plan.terms.activation_limit.filter(|limit| *limit != UNLIMITED);
+    let own_limit = match (bundle.own_limit, usual(sold), usual(included)) {
+        (Some(UNLIMITED), Some(_), Some(_)) => Some(UNLIMITED),
+        (Some(own), Some(of_sold), Some(each)) if own > of_sold => {
+            let seats = i64::from(each) * i64::from(own) / i64::from(of_sold);
+            Some(seats.min(MAX_SEATS.into()) as i32)
+        }
+        _ => None,
+    };
+    Standing { plan_id: included.id, own_limit, ..*bundle }
+}
+
 /// Makes the members of a locked license what it and its plan now call for. A member whose
 /// product has left the bundle is revoked, and keeps its records for the day it returns.
 pub(super) fn align(tx: &mut Tx, bundle: &License) -> Result<()> {
     let mut wanted = included(tx, bundle.standing.plan_id)?;
+    let sold = plans::get(tx, bundle.standing.plan_id)?;
     for member in members(tx, bundle.id)? {
         let member = licenses::lock(tx, member.id)?;
         let plan = wanted.extract_if(.., |plan| plan.product_id == member.product_id).next();
         let standing = match plan {
-            Some(plan) => Standing { plan_id: plan.id, own_limit: None, ..bundle.standing },
+            Some(plan) => member_standing(&bundle.standing, &sold, &plan),
             None => Standing { state: State::Revoked, ..member.standing },
         };
         if standing.plan_id != member.standing.plan_id {
@@ -104,7 +120,7 @@ pub(super) fn align(tx: &mut Tx, bundle: &License) -> Result<()> {
         )?;
     }
     for plan in wanted {
-        let standing = Standing { plan_id: plan.id, own_limit: None, ..bundle.standing };
+        let standing = member_standing(&bundle.standing, &sold, &plan);
         let (owners, key) = ((plan.product_id, bundle.customer_id), shared_key(tx, bundle)?);
         let id = rows::insert(tx.conn, owners, &standing, &key, tx.now)?;
         queries::join(tx.conn, id, bundle.id)?;

@@ -35,6 +35,19 @@ fn one_key_activates_and_updates_each_product_with_seats_of_its_own() {
 }
 
 #[test]
+fn a_bundle_with_more_seats_has_as_many_times_more_of_each_product() {
+    let (shop, _) = bundled();
+    let member = || shop.api.list("/licenses?product=companion")[0]["activation_limit"].clone();
+    for (own, each) in [(Some(15), Some(5)), (Some(7), Some(2)), (None, None), (Some(2), Some(1))] {
+        shop.api.patch(&shop.license.path(""), json!({"activation_limit": own})).ok();
+        assert_eq!(member(), json!(each));
+    }
+    let path = format!("/licenses/import?plan={}", shop.plan.uuid);
+    send(shop.api.request(reqwest::Method::POST, &path).body("key,seats\nAAAA,30\n")).ok();
+    assert_eq!(member(), 10);
+}
+
+#[test]
 fn every_product_follows_what_is_done_to_the_bundles_license() {
     let (shop, companion) = bundled();
     let mut site = shop.site(&companion, SITE);
@@ -61,12 +74,4 @@ fn every_product_follows_what_is_done_to_the_bundles_license() {
     contain(&shop, json!([member["plan"]])).ok();
     site.validate().ok();
     contain(&shop, json!([shop.plan.uuid])).refused(422, "invalid_field");
-}
-
-#[test]
-fn a_limit_on_the_license_that_was_sold_leaves_its_members_their_plans_seats() {
-    let (shop, companion) = bundled();
-    shop.api.patch(&shop.license.path(""), json!({"activation_limit": 7})).ok();
-    let reply = shop.site(&companion, SITE).activate(&shop.license.key).ok();
-    assert_eq!(reply["data"]["activations"]["limit"], 1);
 }
