@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use parking_lot::Mutex;
 
-use super::queries;
 use super::records::{self, Package, Release, ReleaseStatus, WithPackages};
+use super::{channels, queries};
 use crate::catalog::plans;
 use crate::licensing::licenses::License;
 use crate::licensing::standing::Standing;
@@ -16,10 +16,11 @@ use crate::platform::{Actor, Platform, Tx};
 
 pub const LINK_LIFETIME: i64 = 10 * MINUTE;
 
-/// The package that a download link names, if the site may have it now.
+/// The package that a download link names, if the caller may have it now. `site` is `None` for one
+/// that is no site.
 pub fn authorise(
     tx: &mut Tx,
-    (product_id, standing): (i64, &Standing),
+    (product_id, standing, site): (i64, &Standing, Option<&str>),
     release_uuid: &str,
     plan_id: i64,
 ) -> Result<(Release, Package)> {
@@ -33,17 +34,17 @@ pub fn authorise(
     if found.release.product_id != product_id || plan_id != standing.plan_id {
         return Err(not_entitled());
     }
-    ensure_published(found.release.status)?;
+    ensure_available(is_out_for(&found.release, site))?;
     let package = found.packages.into_iter().find(|package| package.serves(plan_id));
     Ok((found.release, package.ok_or_else(|| Error::not_found("package for your plan"))?))
 }
 
 /// What its holder may download by hand, highest version first. That is no site, so a release
-/// must be rolled out to all.
+/// must be rolled out to all, and on no channel of the vendor's own.
 pub fn for_license(tx: &mut Tx, license: &License) -> Result<Vec<(Release, Package)>> {
     let mut all = records::of_product(tx, license.product_id)?;
     all.retain(|WithPackages { release, .. }| {
-        release.status == ReleaseStatus::Published && release.rollout.includes(&release.uuid, None)
+        is_out_for(release, None) && channels::STANDARD.contains(&&*release.channel)
     });
     let own = |WithPackages { release, packages }| {
         Some((release, packages.into_iter().find(|it| it.serves(license.standing.plan_id))?))
@@ -51,8 +52,12 @@ pub fn for_license(tx: &mut Tx, license: &License) -> Result<Vec<(Release, Packa
     Ok(all.into_iter().filter_map(own).collect())
 }
 
-fn ensure_published(status: ReleaseStatus) -> Result<()> {
-    if status == ReleaseStatus::Published {
+fn is_out_for(release: &Release, site: Option<&str>) -> bool {
+    release.status == ReleaseStatus::Published && release.rollout.includes(&release.uuid, site)
+}
+
+fn ensure_available(is_available: bool) -> Result<()> {
+    if is_available {
         return Ok(());
     }
     let message = "This release is not available. Please check for updates again.";
@@ -86,7 +91,7 @@ pub fn follow(tx: &mut Tx, link: &str) -> Result<String> {
     }
     let found = queries::package_file(tx.conn, package_id)?;
     let (sha256, status) = found.ok_or_else(|| Error::not_found("package"))?;
-    ensure_published(status)?;
+    ensure_available(status == ReleaseStatus::Published)?;
     Ok(sha256)
 }
 

@@ -128,9 +128,9 @@ async fn download(
 /// Where the keyholder may fetch its package of the release for the next few minutes.
 pub fn locate(store: &Store, holder: &Keyholder, release: &str, is_get: bool) -> Result<String> {
     let License { product_id, standing, .. } = &holder.license;
-    let (release, package) = store
-        .platform
-        .read(|tx| downloads::authorise(tx, (*product_id, standing), release, standing.plan_id))?;
+    let caller = (*product_id, standing, holder.activation.as_ref().map(|it| &*it.site));
+    let (release, package) =
+        store.platform.read(|tx| downloads::authorise(tx, caller, release, standing.plan_id))?;
     if is_get {
         store.downloads.note(&release, &package, store.platform.clock.now().day());
     }

@@ -111,7 +111,7 @@ async fn redirect(
     let (release, location) = blocking(&store, move |store| {
         let (release, package, name) = store.platform.read(|tx| {
             let site = store.gate.admit_download(tx, address, &token, wanted.lid)?;
-            let license = (site.identity.product_id, &site.seat.standing);
+            let license = (site.identity.product_id, &site.seat.standing, Some(&*site.seat.site));
             let (release, package) = downloads::authorise(tx, license, &wanted.release, wanted.vid)
                 .inspect_err(|error| {
                     store.gate.refuse(&site, "/updates/download", error, tx.now)

@@ -79,9 +79,14 @@ fn a_customer_frees_a_seat_sees_usage_and_downloads_what_is_published() {
     let smtp = StandIn::smtp(0);
     let shop = smtp.shop(&[]);
     shop.api.patch("/storefront", json!({"name": "<b>Tools</b>", "colour": "FA0"})).ok();
-    let [old, withdrawn, draft, _] =
-        [("1.0.0", ""), ("1.1.0", ""), ("1.3.0", "status=draft"), ("1.2.0", "")]
-            .map(|(version, query)| shop.publish(version, query).string("/uuid"));
+    let [old, withdrawn, draft, internal, _] = [
+        ("1.0.0", ""),
+        ("1.1.0", ""),
+        ("1.3.0", "status=draft"),
+        ("1.4.0", "channel=internal"),
+        ("1.2.0", ""),
+    ]
+    .map(|(version, query)| shop.publish(version, query).string("/uuid"));
     shop.api.act(&format!("/releases/{withdrawn}/withdraw")).ok();
     shop.api
         .post(
@@ -106,7 +111,7 @@ fn a_customer_frees_a_seat_sees_usage_and_downloads_what_is_published() {
     assert!(
         !unzip(&buyer.get(&format!("/portal/licenses/1/releases/{old}")).ok().bytes).is_empty()
     );
-    for uuid in [&withdrawn, &draft] {
+    for uuid in [&withdrawn, &draft, &internal] {
         buyer.get(&format!("/portal/licenses/1/releases/{uuid}")).expect(404);
     }
     post(&shop, &buyer, "/portal/sites/1/free", "forged").expect(403);

@@ -185,6 +185,9 @@ fn a_package_link_is_judged_when_it_is_used() {
         get(&link).refused(403, code);
         shop.api.act(&undo).ok();
     }
+    shop.api.patch(&release, json!({"rollout_percent": 0})).ok();
+    get(&link).refused(403, "release_unavailable");
+    shop.api.patch(&release, json!({"rollout_percent": 100})).ok();
     shop.configure(json!({"edd_item_id": null}));
     get(&link).expect(404);
     assert_eq!(
@@ -219,8 +222,8 @@ fn a_site_keeps_its_seat_from_the_old_shop_to_our_sdk() {
 #[test]
 fn a_site_whose_port_the_old_shop_dropped_keeps_its_seat_too() {
     let shop = shop(&[]);
-    let file = "License Key,License Status,Activation Limit,Activated URLs\n\
-                0a1b2c3d,active,1,\"shop.example/my blog/, other.example/, front desk/\"\n";
+    let file = "License Key,License Status,Price ID,Activation Limit,Activated URLs\n\
+                0a1b2c3d,active,2,1,\"shop.example/my blog/, other.example/, front desk/\"\n";
     import(&shop.api, &format!("plan={}", shop.plan.uuid), file).ok();
     let desk = json!({"license": "0a1b2c3d", "url": "Front Desk"});
     assert_eq!(ask(&shop, "check_license", desk)["license"], "valid");
