@@ -154,11 +154,10 @@ fn is_number(cell: &str) -> bool {
 pub fn format(headings: &[String]) -> Format {
     let headings = folded(headings);
     let has = |wanted: &str| headings.iter().any(|heading| heading == wanted);
+    let edd_alone = ["licenseid", "priceid", "activationcount", "activatedurls"];
     if has("ownlimit") && has("freesites") {
         Format::Licenzo
-    } else if has("licensestatus")
-        && ["activatedurls", "priceid", "expirationdate"].into_iter().any(has)
-    {
+    } else if has("licensestatus") && edd_alone.into_iter().filter(|it| has(it)).count() >= 2 {
         Format::Edd
     } else if has("licensekey")
         && ["validfor", "timesactivated", "timesactivatedmax"].into_iter().any(has)

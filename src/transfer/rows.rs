@@ -26,7 +26,8 @@ use crate::platform::error::Error;
 use crate::platform::input;
 use crate::platform::secrets::Secrets;
 
-const NO_EMAIL: &str = "No e-mail address: the customer gets one that ends in .invalid.";
+const NO_EMAIL: &str = "No e-mail address: the customer gets one that ends in .invalid, by user or \
+                        order id. If another shop's ids were imported, read neither column.";
 const NO_EXPIRY_COLUMN: &str = "No column of expiry dates: licenses get one term from today.";
 const NO_EXPIRY: &str = "No expiry date: the license never expires.";
 const EXPIRED_UNDATED: &str = "Expired, but without a date: it ended a week ago.";

@@ -2,7 +2,7 @@
 //!
 //! Entries have spaces, commas, semicolons or bars between them. A site that has no address is
 //! `id:` and its identifier. In a bundle, a site of another product starts with `slug=`.
-//! EDD has commas alone between them, and spaces within.
+//! In an export of EDD, a space is part of an entry.
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
@@ -28,7 +28,7 @@ pub fn read(
     cell: &str,
     format: Format,
 ) -> impl Iterator<Item = Result<(Option<&str>, Site), Complaint>> {
-    let between: &[char] = if format == Format::Edd { &[','] } else { &BETWEEN };
+    let between: &[char] = if format == Format::Edd { &BETWEEN[1..] } else { &BETWEEN };
     cell.split(between).map(str::trim).filter(|entry| !entry.is_empty()).map(move |entry| {
         let found = match format {
             Format::Edd => stored_by_edd(entry).map(|site| (None, site)),

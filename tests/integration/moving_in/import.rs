@@ -55,6 +55,17 @@ fn an_edd_export_with_translated_headings_is_known_by_its_shape() {
 }
 
 #[test]
+fn a_file_that_shares_some_headings_with_edd_is_not_read_as_its_export() {
+    let vendor = Vendor::new();
+    let file = |status| {
+        format!("License Key,License Status,Activated URLs\nAAAA,{status},a.example b.example\n")
+    };
+    vendor.import("", file("inactive")).expect(422).mentioning("inactive=active");
+    vendor.import("", file("active")).ok();
+    assert_eq!(vendor.licenses(&["seats_used"]), json!([[2]]));
+}
+
+#[test]
 fn a_license_manager_export_needs_no_e_mail_addresses() {
     let vendor = Vendor::new();
     let file = "id,order_id,product_id,user_id,license_key,expires_at,valid_for,status,times_activated,times_activated_max,created_at\n\
