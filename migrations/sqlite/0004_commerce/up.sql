@@ -60,6 +60,8 @@ CREATE TABLE checkout_sessions (
     status TEXT NOT NULL,
     reason TEXT,
     license_id BIGINT REFERENCES licenses (id),
+    -- Stands for the license's owner and key as the buyer had them.
+    key_mark BIGINT,
     changed_at BIGINT NOT NULL
 );
 
@@ -95,6 +97,8 @@ CREATE TABLE purchased_licenses (
     suspends BOOLEAN NOT NULL,
     -- Whether a later purchase has renewed the license.
     superseded BOOLEAN NOT NULL,
+    -- Whether the license is older than the source, and only the likeliest of the buyer's.
+    guessed BOOLEAN NOT NULL,
     PRIMARY KEY (purchase_id, product_id, nth)
 );
 CREATE INDEX purchased_licenses_by_license ON purchased_licenses (license_id);

@@ -54,6 +54,7 @@ pub struct Checkout {
     pub status: CheckoutStatus,
     pub reason: Option<String>,
     license_id: Option<i64>,
+    key_mark: Option<i64>,
     changed_at: Timestamp,
 }
 
@@ -83,8 +84,15 @@ impl Checkout {
     /// For a day after it is completed: the id lingers in browser histories.
     pub fn license(&self, tx: &mut Tx) -> Result<Option<Described>> {
         let shown = self.license_id.filter(|_| tx.now < self.changed_at.plus(OPEN));
-        shown.map(|id| licenses::describe(tx, id)).transpose()
+        let shown = shown.map(|id| licenses::describe(tx, id)).transpose()?;
+        Ok(shown.filter(|it| self.key_mark == Some(key_mark(tx.secrets, it))))
     }
+}
+
+/// Changes when the license gets a new key or owner, and whoever had the old one must not see it.
+fn key_mark(secrets: &Secrets, it: &Described) -> i64 {
+    let owner = it.customer.id.to_be_bytes();
+    i64::from(secrets.short_mac(Purpose::RenewLink, &[&owner, it.key.as_bytes()]) as u32)
 }
 
 /// The subject, and the proof that we wrote it.
@@ -122,7 +130,12 @@ pub(super) fn renewed_by(tx: &mut Tx, uuid: &str) -> Result<Option<License>> {
 
 /// Money that arrives completes even a checkout that was given up on.
 pub(super) fn complete(tx: &mut Tx, uuid: &str, license_id: i64) -> Result<()> {
-    queries::finish(tx.conn, uuid, Ok(license_id), tx.now)
+    let Some(checkout) = queries::by_uuid(tx.conn, uuid)? else { return Ok(()) };
+    let mark = match checkout.key_mark.filter(|_| checkout.renews_id == Some(license_id)) {
+        Some(as_begun) => as_begun,
+        None => key_mark(tx.secrets, &licenses::describe(tx, license_id)?),
+    };
+    queries::finish(tx.conn, uuid, Ok((license_id, mark)), tx.now)
 }
 
 pub(super) fn fail(tx: &mut Tx, uuid: &str, reason: &str) -> Result<()> {

@@ -1,6 +1,6 @@
 //! What can be had at checkout: plans, and renewals of a license.
 
-use super::{subject, token};
+use super::{key_mark, subject, token};
 use crate::catalog::plans::{self, Plan};
 use crate::commerce::payments::{holdings, prices};
 use crate::commerce::portal_url;
@@ -64,9 +64,7 @@ pub fn renew_url(tx: &mut Tx, base: &BaseUrl, it: &Described) -> Result<Option<S
 
 /// Paying through it shows the key, so it ends when the license gets a new key or owner.
 pub fn renew_path(secrets: &Secrets, it: &Described) -> String {
-    let owner = it.customer.id.to_be_bytes();
-    let state = secrets.short_mac(Purpose::RenewLink, &[&owner, it.key.as_bytes()]) as u32;
-    let subject = format!("{}-{state:x}", it.license.id);
+    let subject = format!("{}-{:x}", it.license.id, key_mark(secrets, it));
     format!("/renew/{}", token(secrets, Purpose::RenewLink, &subject))
 }
 

@@ -16,11 +16,11 @@ pub fn by_uuid(conn: &mut Conn, uuid: &str) -> Result<Option<Checkout>> {
     Ok(row.select(Checkout::as_select()).first(conn).optional()?)
 }
 
-/// With a license or a reason. One that has its license stays as it is.
+/// With a license and its key's mark, or a reason. One that has its license stays as it is.
 pub fn finish(
     conn: &mut Conn,
     uuid: &str,
-    outcome: Result<i64, &str>,
+    outcome: Result<(i64, i64), &str>,
     now: Timestamp,
 ) -> Result<()> {
     let status = if outcome.is_ok() { CheckoutStatus::Completed } else { CheckoutStatus::Failed };
@@ -29,7 +29,9 @@ pub fn finish(
     diesel::update(row)
         .set((
             checkouts::status.eq(status),
-            checkouts::license_id.eq(outcome.ok()),
+            outcome
+                .ok()
+                .map(|(id, mark)| (checkouts::license_id.eq(id), checkouts::key_mark.eq(mark))),
             checkouts::reason.eq(outcome.err()),
             checkouts::changed_at.eq(now),
         ))

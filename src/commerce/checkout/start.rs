@@ -5,7 +5,7 @@ use url::Url;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Checkout, CheckoutKind, CheckoutStatus, confirmation, offers, queries};
+use super::{Checkout, CheckoutKind, CheckoutStatus, confirmation, key_mark, offers, queries};
 use crate::accounts::origins;
 use crate::catalog::plans::{self, Plan};
 use crate::commerce::payments::prices;
@@ -99,6 +99,7 @@ fn checked(
         status: CheckoutStatus::Pending,
         reason: None,
         license_id: None,
+        key_mark: renews.map(|it| key_mark(tx.secrets, it)),
         changed_at: tx.now,
     };
     Ok((plan, checkout, return_url(tx, "cancel_url", new.cancel_url)?))

@@ -15,6 +15,10 @@ impl Moment {
         Timestamp(self.0 / MICROSECONDS).day()
     }
 
+    pub fn seconds_apart(self, other: Self) -> u64 {
+        self.0.abs_diff(other.0) / MICROSECONDS.unsigned_abs()
+    }
+
     pub fn plus(self, seconds: i64) -> Self {
         Self(self.0.saturating_add(seconds.saturating_mul(MICROSECONDS)))
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::facts::{Change, Fact, Line, Moment, Outcome, Share};
+use super::facts::{Change, Fact, Line, Moment, Outcome, Share, Subscription};
 use crate::platform::clock::DAY;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -38,6 +38,16 @@ pub enum Verdict {
     Disputed,
     /// The first payment went back.
     Undone,
+}
+
+/// When a purchase began, beside when its source was connected.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Age {
+    New,
+    /// It may have a key from the old shop, or be sent again on purpose because it has none.
+    LastDay,
+    /// Too early for us to have issued its key.
+    Old,
 }
 
 pub struct History<'a> {
@@ -89,26 +99,53 @@ impl<'a> History<'a> {
         self.sales.iter().find(|sale| sale.goes_by(ids))
     }
 
-    /// The lines of each sale and of each state of the subscription.
+    fn states(&self) -> impl Iterator<Item = &'a Subscription> + use<'a> {
+        self.facts.iter().filter_map(|fact| fact.change.subscription())
+    }
+
+    fn failures(&self) -> impl Iterator<Item = &'a [Line]> + use<'a> {
+        self.facts.iter().filter_map(|fact| match &fact.change {
+            Change::PaymentFailed(lines) => Some(&lines[..]),
+            _ => None,
+        })
+    }
+
+    /// The lines of each sale and of each state of the subscription. Of an old subscription, a
+    /// failed renewal may be all that we have heard.
     pub fn orders(&self) -> impl Iterator<Item = &'a [Line]> {
-        let states = self.facts.iter().filter_map(|fact| fact.change.subscription());
-        self.sales.iter().map(|sale| sale.lines).chain(states.map(|state| &state.lines[..]))
+        let only_failed = self.sales.is_empty() && self.states().next().is_none();
+        let sold = self.sales.iter().map(|sale| sale.lines);
+        sold.chain(self.states().map(|state| &state.lines[..]))
+            .chain(self.failures().filter(move |_| only_failed))
     }
 
     /// Whether money is confirmed. Until then nothing is issued.
     pub fn is_paid(&self) -> bool {
-        let mut states = self.facts.iter().filter_map(|fact| fact.change.subscription());
-        !self.sales.is_empty() || states.any(|state| state.paid)
+        !self.sales.is_empty() || self.states().any(|state| state.paid)
     }
 
-    /// Whether it began too early for us to have issued its key.
-    pub fn began_before(&self, connected: Moment) -> bool {
-        let mut starts = self.facts.iter().filter_map(|fact| fact.change.subscription()?.since);
-        match (self.first(), starts.next()) {
-            // The last day's sales may be sent again on purpose, to catch up.
-            (Some(first), _) => first.at.plus(DAY) < connected,
-            (None, Some(since)) => since < connected,
-            (None, None) => !self.sales.is_empty(),
+    /// False while all that we know is that a subscription is paused.
+    pub fn names_an_end(&self) -> bool {
+        !self.sales.is_empty()
+            || self.failures().next().is_some()
+            || self.states().flat_map(|state| &state.lines).any(|line| line.until.is_some())
+    }
+
+    /// Whether it says what the buyer has now, and not only what they first bought.
+    pub fn is_running(&self) -> bool {
+        self.states().next().is_some() || self.sales.iter().any(|it| it.kind != SaleKind::First)
+    }
+
+    pub fn began(&self) -> Option<Moment> {
+        self.first().map(|first| first.at).or_else(|| self.states().find_map(|it| it.since))
+    }
+
+    pub fn age(&self, connected: Moment) -> Age {
+        match self.began() {
+            Some(began) if began >= connected => Age::New,
+            Some(began) if began.plus(DAY) >= connected => Age::LastDay,
+            None if self.sales.is_empty() && self.failures().next().is_none() => Age::New,
+            _ => Age::Old,
         }
     }
 

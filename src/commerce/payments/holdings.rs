@@ -34,6 +34,7 @@ pub struct Holding {
     pub own_end: Option<Day>,
     pub suspends: bool,
     pub superseded: bool,
+    pub guessed: bool,
 }
 
 /// A license as it stood before a purchase renewed it.
@@ -99,6 +100,7 @@ fn hold(
         own_end: None,
         suspends: false,
         superseded: false,
+        guessed: false,
     };
     queries::supersede(tx.conn, license_id)?;
     queries::save(tx.conn, &holding)?;
@@ -153,23 +155,35 @@ pub(super) fn renew(
     hold(tx, (purchase, slot), license.id, (Some(earlier), due))
 }
 
-/// For a purchase that is older than its source. Unless that lengthens the license, it stays as
-/// it is.
+/// For a purchase that is older than its source. What was paid for before is not in its history,
+/// so the license never ends sooner than it does now. It takes the purchase's plan if that lengthens
+/// it or `is_running`, since the plan that was first bought may have been changed.
 pub(super) fn adopt(
     tx: &mut Tx,
-    purchase: &Purchase,
-    slot: &Slot,
-    license: &License,
-    due: Due,
+    (purchase, slot): (&Purchase, &Slot),
+    (license, guessed): (License, bool),
+    (due, is_running): (Due, bool),
 ) -> Result<Holding> {
     let before = &license.standing;
-    if before.expires_on.is_some_and(|end| due.expires_on.is_none_or(|due| due > end)) {
-        let mut after = standing_for(tx, license, &due)?;
-        after.support_ends_on = after.support_ends_on.max(before.support_ends_on);
-        after.billing = before.billing;
-        lifecycle::restate(tx, license.id, "license.renewed", after)?;
+    let paid_for = Standing { billing: before.billing, ..standing_for(tx, &license, &due)? };
+    match before.expires_on {
+        Some(end) if due.expires_on.is_none_or(|due| due > end) => {
+            let support_ends_on = paid_for.support_ends_on.max(before.support_ends_on);
+            let after = Standing { support_ends_on, ..paid_for };
+            lifecycle::restate(tx, license.id, "license.renewed", after)?;
+        }
+        Some(_) if is_running => {
+            let Standing { plan_id, own_limit, .. } = paid_for;
+            let after = Standing { plan_id, own_limit, ..*before };
+            lifecycle::restate(tx, license.id, "license.updated", after)?;
+        }
+        _ => {}
     }
-    hold(tx, (purchase, slot), license.id, (None, Due { billing: before.billing, ..due }))
+    let due = Due { billing: before.billing, ..due };
+    let held = hold(tx, (purchase, slot), license.id, (None, due))?;
+    let holding = Holding { own_end: before.expires_on, guessed, ..held };
+    queries::save(tx.conn, &holding)?;
+    Ok(holding)
 }
 
 pub(super) fn follow(tx: &mut Tx, base: &BaseUrl, mut holding: Holding, due: Due) -> Result<()> {

@@ -10,6 +10,7 @@ mod history;
 pub mod holdings;
 pub mod inbox;
 mod packs;
+mod predecessors;
 pub mod prices;
 pub mod providers;
 mod queries;
@@ -18,4 +19,4 @@ mod slots;
 pub mod sources;
 mod term;
 
-pub use queries::personal::{erase, purchases_of};
+pub use queries::personal::{erase, events_of, is_waiting_for, purchases_of};

@@ -207,7 +207,7 @@ impl Settlement<'_> {
                 let history = History::of(&purchase.facts);
                 let flag = reading.changes.iter().find_map(|change| flag(&history, change));
                 // WooCommerce repeats an order's refunds at every later change to it.
-                Ok(Ok(match flag.or(reading.remark) {
+                Ok(Ok(match flag.or(fulfilled.remark).or(reading.remark) {
                     Some(flag) if !events::was_flagged(tx.conn, purchase.id, flag)? => Some(flag),
                     _ => None,
                 }))

@@ -16,8 +16,9 @@ use crate::licensing::{licenses, notes, refusals};
 use crate::platform::Tx;
 use crate::platform::clock::Timestamp;
 use crate::platform::db::lock_row;
-use crate::platform::error::Result;
+use crate::platform::error::{Error, Result};
 use crate::platform::mail::{self, Mail};
+use crate::platform::secrets::random;
 
 #[derive(Serialize, ToSchema)]
 #[schema(as = PersonalData)]
@@ -29,6 +30,9 @@ pub struct Export {
     pub licenses: Vec<Value>,
     #[schema(value_type = Vec<Object>)]
     pub purchases: Vec<Value>,
+    /// As their providers sent them.
+    #[schema(value_type = Vec<Object>)]
+    pub payment_events: Vec<Value>,
     pub emails: Vec<Mail>,
     #[schema(value_type = Vec<Object>)]
     pub events: Vec<Value>,
@@ -57,15 +61,36 @@ pub fn export(tx: &mut Tx, id: i64) -> Result<Export> {
         }));
     }
     let (events, errors) = queries::reports(tx.conn, id)?;
+    let (mut payment_events, mut emails) = (Vec::new(), Vec::new());
+    for event in payments::events_of(tx.conn, &customer)? {
+        let body = event.body(tx.secrets)?;
+        payment_events.extend(body.and_then(|body| serde_json::from_slice::<Value>(&body).ok()));
+    }
+    for address in addresses(tx, &customer)? {
+        emails.extend(mail::sent_to(tx.conn, &address, Timestamp(0))?);
+    }
     Ok(Export {
+        payment_events,
+        emails,
         events,
         errors,
         exported_at: tx.now,
         licenses: described,
         purchases: payments::purchases_of(tx.conn, id)?,
-        emails: mail::sent_to(tx.conn, &customer.email, Timestamp(0))?,
         customer,
     })
+}
+
+/// Their former addresses, unless another customer has one now, and then their own.
+fn addresses(tx: &mut Tx, customer: &Customer) -> Result<Vec<String>> {
+    let mut all = Vec::new();
+    for former in queries::former_addresses(tx.conn, customer.id)? {
+        if !all.contains(&former) && customers::by_email(tx, &former)?.is_none() {
+            all.push(former);
+        }
+    }
+    all.push(customer.email.clone());
+    Ok(all)
 }
 
 /// The licenses stay, and their keys work: they were paid for. Their sites are deactivated, as a
@@ -82,16 +107,23 @@ pub fn erase(tx: &mut Tx, id: i64) -> Result<Customer> {
     }
     lock_row(tx.conn, "customers", id)?;
     let customer = customers::get(tx, id)?;
-    payments::erase(tx.conn, &customer)?;
+    let addresses = addresses(tx, &customer)?;
+    if payments::is_waiting_for(tx.conn, id, &addresses)? {
+        let message = "A payment of this customer is waiting in the inbox, and would be lost. \
+                       Apply or dismiss it first.";
+        return Err(Error::invalid_state(message));
+    }
+    payments::erase(tx.conn, id, &addresses)?;
     retention::erase_customer(tx, id)?;
-    mail::erase(tx.conn, &customer.email)?;
+    addresses.iter().try_for_each(|address| mail::erase(tx.conn, address))?;
     let nobody = CustomerChanges {
-        email: Some(format!("erased-{id}@erased.invalid")),
+        // Not by id: an import may have brought another store's erased customers.
+        email: Some(format!("erased-{}@erased.invalid", hex::encode(random::<6>()))),
         name: Some(None),
         external_id: Some(None),
     };
     let erased = customers::update(tx, id, nobody)?;
-    queries::erase_from_customer(tx.conn, &customer)?;
+    queries::erase_from_customer(tx.conn, id, &addresses)?;
     audit::record(tx, "customer.erased", (Subject::Customer, id), json!({}))?;
     Ok(erased)
 }

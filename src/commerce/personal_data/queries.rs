@@ -5,7 +5,6 @@ use serde_json::Value;
 
 use crate::accounts::audit::Subject;
 use crate::licensing::activations::Activation;
-use crate::licensing::customers::Customer;
 use crate::platform::db::schema::{
     activations, audit_log, checkout_sessions, crash_reports, event_batches, ledger, notes,
     portal_tokens, refusals, reporters, webhook_deliveries,
@@ -63,13 +62,19 @@ pub fn erase_from_license(conn: &mut Conn, id: i64) -> Result<()> {
     Ok(())
 }
 
-pub fn erase_from_customer(conn: &mut Conn, customer: &Customer) -> Result<()> {
-    let id = customer.id;
+pub fn former_addresses(conn: &mut Conn, id: i64) -> Result<Vec<String>> {
+    let subject = audit_log::subject_type.eq(Subject::Customer).and(audit_log::subject_id.eq(id));
+    let history = audit_log::table.filter(subject).order(audit_log::id);
+    let changes: Vec<Json<Value>> = history.select(audit_log::details).load(conn)?;
+    Ok(changes.iter().filter_map(|it| it["email"]["from"].as_str().map(String::from)).collect())
+}
+
+pub fn erase_from_customer(conn: &mut Conn, id: i64, addresses: &[String]) -> Result<()> {
     let subject = audit_log::subject_type.eq(Subject::Customer).and(audit_log::subject_id.eq(id));
     diesel::update(audit_log::table.filter(subject))
         .set(audit_log::details.eq("{}"))
         .execute(conn)?;
-    let begun = checkout_sessions::table.filter(checkout_sessions::email.eq(&customer.email));
+    let begun = checkout_sessions::table.filter(checkout_sessions::email.eq_any(addresses));
     diesel::delete(begun).execute(conn)?;
     diesel::delete(portal_tokens::table.filter(portal_tokens::customer_id.eq(id))).execute(conn)?;
     let announced = webhook_deliveries::table.filter(webhook_deliveries::customer_id.eq(id));

@@ -532,6 +532,7 @@ diesel::table! {
         status -> Text,
         reason -> Nullable<Text>,
         license_id -> Nullable<BigInt>,
+        key_mark -> Nullable<BigInt>,
         changed_at -> BigInt,
     }
 }
@@ -565,6 +566,7 @@ diesel::table! {
         own_end -> Nullable<Integer>,
         suspends -> Bool,
         superseded -> Bool,
+        guessed -> Bool,
     }
 }
 

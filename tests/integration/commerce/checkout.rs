@@ -73,6 +73,36 @@ fn a_paid_checkout_is_pending_until_stripe_says_so_and_shows_its_key_for_a_day()
 }
 
 #[test]
+fn a_checkout_does_not_show_a_key_that_replaced_the_one_it_was_for() {
+    let (till, stripe) = selling("one_time");
+    let bought = begin(&till, json!({"plan": till.plan.uuid})).ok();
+    let license = till.hear(paying(&till, &stripe, 1).buy_once(YEARLY));
+    let renewed = begin(&till, json!({"plan": till.plan.uuid, "license_key": license["key"]})).ok();
+    till.api.act(&format!("/licenses/{}/rekey", license["id"])).ok();
+    till.hear(paying(&till, &stripe, 2).buy_once(YEARLY));
+    for begun in [bought, renewed] {
+        let polled = poll(&till, &begun);
+        assert_eq!(json!([polled["status"], polled["license"]]), json!(["completed", null]));
+    }
+}
+
+#[test]
+fn an_old_subscription_is_traced_through_the_api_and_then_cannot_be_renewed_twice() {
+    let stripe = StandIn::http(|_| ("200 OK".into(), json!({"email": "buyer1@shop.example"})));
+    let shop = Shop::with_args(&[&format!("--stripe-api={}", stripe.url())]);
+    let till = Till::within(shop, Dialect::Stripe, json!({"api_key": "sk_test_1"}));
+    let mut story = Story::new(till.dialect, 1, till.clock.now() - 340 * DAY);
+    story.subscribe(YEARLY).events.clear();
+    let old =
+        till.api.license(&till.plan, json!({"email": story.email, "expires_at": "2027-02-09"}));
+    story.wait(340).resume().events[0]["data"]["object"]["customer"] = json!("cus_1");
+    till.hear(&mut story);
+    wait_until("an empty inbox", || till.events("waiting").is_empty());
+    let renewal = json!({"plan": till.plan.uuid, "license_key": old.key});
+    begin(&till, renewal).expect(409).mentioning("renewed by its subscription");
+}
+
+#[test]
 fn a_checkout_fails_when_its_session_expires() {
     let (till, stripe) = selling("one_time");
     let begun = begin(&till, json!({"plan": till.plan.uuid})).ok();

@@ -2,9 +2,9 @@
 
 use serde_json::json;
 
-use super::stories::{Dialect, MONTHLY, Story, YEARLY};
+use super::stories::{Dialect, MONTHLY, YEARLY};
 use super::{Till, summary};
-use crate::support::*;
+use crate::support::SLUG;
 
 #[test]
 fn a_failed_payment_does_not_take_back_an_upgrade_that_was_paid() {
@@ -52,19 +52,6 @@ fn a_switch_to_another_product_ends_the_first_once_its_price_is_known() {
         both,
         ["active Other 2028-01-17 current", "expired Professional 2027-01-16 canceled"]
     );
-}
-
-#[test]
-fn news_of_an_old_order_is_about_the_key_that_was_imported() {
-    let till = Till::open(Dialect::WooCommerce);
-    let mut story = Story::new(till.dialect, 1, till.clock.now() - 500 * DAY);
-    till.api.license(&till.monthly, json!({"email": story.email, "expires_at": "2027-06-01"}));
-    assert_eq!(summary(&till.hear(story.buy_once(YEARLY))), "active Monthly 2027-06-01 current");
-    assert_eq!(till.hear(story.refund(0, 10_000))["status"], "revoked");
-
-    let mut stranger = Story::new(till.dialect, 2, till.clock.now() - 500 * DAY);
-    assert_eq!(till.hear(stranger.buy_once(YEARLY))["status"], "expired");
-    assert!(till.api.list("/emails").is_empty());
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod checkout;
 mod corners;
 mod inbox;
 mod mail;
+mod old_buyers;
 mod payments;
 mod personal_data;
 mod portal;

@@ -194,21 +194,6 @@ fn a_quantity_multiplies_the_seats() {
 }
 
 #[test]
-fn a_subscriber_from_before_the_source_was_connected_keeps_their_key() {
-    for_every_provider(|till| {
-        let mut story = super::Story::new(till.dialect, 1, till.clock.now() - 364 * DAY);
-        story.subscribe(YEARLY).events.retain(|event| event["event_type"] == "customer.created");
-        let old =
-            till.api.license(&till.plan, json!({"email": story.email, "expires_at": "2027-01-16"}));
-        let license = till.hear(story.renew());
-        assert_eq!(
-            (&license["key"], &license["expires_at"]),
-            (&json!(old.key), &json!("2028-01-16"))
-        );
-    });
-}
-
-#[test]
 fn an_order_of_two_plans_and_something_else_gives_two_licenses_at_once() {
     let till = Till::open(Dialect::WooCommerce);
     let mut story = till.story(1);

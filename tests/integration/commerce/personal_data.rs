@@ -80,3 +80,32 @@ fn what_is_exported_is_gone_from_every_table_once_erased_and_the_key_still_works
     till.hear(story.refund(0, 10_000));
     assert_eq!(till.api.get(&own(""))["status"], "revoked");
 }
+
+#[test]
+fn a_former_address_and_the_events_that_bought_nothing_go_too() {
+    let till = Till::open(Dialect::Stripe);
+    let mut story = till.story(1);
+    (story.email, story.metadata) =
+        ("traceable@shop.example".into(), json!({"licenzo_checkout": "a"}));
+    let customer = format!("/customers/{}", till.hear(story.buy_once(YEARLY))["customer"]);
+    till.hear(story.tell("checkout.session.expired", story.session()));
+    till.api.patch(&customer, json!({"email": "moved@shop.example"})).ok();
+
+    let export = till.api.get(&format!("{customer}/export")).ok();
+    assert_eq!(export["emails"][0]["recipient"], "traceable@shop.example");
+    assert_eq!(export["payment_events"][0]["type"], "checkout.session.completed");
+    till.api.act(&format!("{customer}/erase")).ok();
+    assert!(!everything(&till).contains("traceable") && till.events("applied").is_empty());
+}
+
+#[test]
+fn an_erasure_waits_for_a_payment_that_it_would_lose() {
+    let till = Till::open(Dialect::Stripe);
+    let mut story = till.story(1);
+    story.email = "buyer@example.com".into();
+    till.hear(story.buy_once(40));
+    till.api.act("/customers/1/erase").refused(409, "invalid_state").mentioning("inbox");
+    till.map(40, json!({"plan": till.plan.uuid}));
+    till.api.act("/customers/1/erase").ok();
+    assert_eq!(till.api.list("/licenses").len(), 2);
+}

@@ -22,7 +22,7 @@ pub fn read(event: &Value) -> Result<Reading, String> {
     let object = &event["data"]["object"];
     let abandoned = |why| {
         let checkout = text(&object["metadata"][CHECKOUT_KEY]);
-        Ok(Reading { checkout, abandoned: Some(why), ..Reading::default() })
+        Ok(Reading { checkout, abandoned: Some(why), buyer: visitor(object), ..Reading::default() })
     };
     let kind = word(&event["type"]);
     let reading = match kind {
@@ -75,21 +75,33 @@ fn session(session: &Value) -> Result<Reading, String> {
             prorated: false,
         });
     }
-    let details = &session["customer_details"];
     let mut links = vec![(payment.clone(), purchase.clone())];
     links.extend(intent.map(|intent| (intent, payment.clone())));
     Ok(Reading {
         purchase: Some(Reference::Own(purchase)),
         changes: vec![Change::Paid(Payment { id: payment, lines, total: None })],
         links,
-        buyer: Buyer {
-            email: text(either([&details["email"], &session["customer_email"]])),
-            name: text(&details["name"]),
-            customer: id(&session["customer"]),
-        },
+        buyer: visitor(session),
         checkout: text(&session["metadata"][CHECKOUT_KEY]),
         ..Reading::default()
     })
+}
+
+fn visitor(session: &Value) -> Buyer {
+    let details = &session["customer_details"];
+    Buyer {
+        email: text(either([&details["email"], &session["customer_email"]])),
+        name: text(&details["name"]),
+        customer: id(&session["customer"]),
+    }
+}
+
+fn billed(invoice: &Value) -> Buyer {
+    Buyer {
+        email: text(&invoice["customer_email"]),
+        name: text(&invoice["customer_name"]),
+        customer: id(&invoice["customer"]),
+    }
 }
 
 fn subscription_of(invoice: &Value) -> Option<String> {
@@ -121,11 +133,7 @@ fn paid_invoice(invoice: &Value) -> Result<Reading, String> {
         purchase: Some(Reference::Own(purchase)),
         changes: vec![change],
         links,
-        buyer: Buyer {
-            email: text(&invoice["customer_email"]),
-            name: text(&invoice["customer_name"]),
-            customer: id(&invoice["customer"]),
-        },
+        buyer: billed(invoice),
         checkout: text(&details["metadata"][CHECKOUT_KEY]),
         ..Reading::default()
     })
@@ -162,6 +170,7 @@ fn failed_invoice(invoice: &Value) -> Reading {
         Some(subscription) => Reading {
             purchase: Some(Reference::Own(subscription)),
             changes: vec![Change::PaymentFailed(Vec::new())],
+            buyer: billed(invoice),
             ..Reading::default()
         },
     }
@@ -207,6 +216,7 @@ fn subscription(event: &Value) -> Result<Reading, String> {
     Ok(Reading {
         purchase: Some(Reference::Own(required(it, "id")?)),
         changes: vec![change],
+        buyer: Buyer { customer: id(&it["customer"]), ..Buyer::default() },
         checkout: text(&it["metadata"][CHECKOUT_KEY]),
         ..Reading::default()
     })
