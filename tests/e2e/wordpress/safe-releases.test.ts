@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, readFile, rm, utimes, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { after, describe, test } from 'node:test';
@@ -407,7 +407,10 @@ describe('a site that pins the release key', async () => {
     const example = await licensed(pinned);
     for (const version of ['1.0.0', '1.0.1']) await publishSigned(example, version);
     await breakInPlace(example, 'undefined_function();');
-    await writeFile(path.join(site.root, '.maintenance'), '<?php $upgrading = 1;');
+    const marker = path.join(site.root, '.maintenance');
+    await writeFile(marker, '<?php $upgrading = 1;');
+    // The faked clock moves the times of files along with it.
+    await utimes(marker, 1_700_000_000, 1_700_000_000);
     const command = ['roll-back', '--product', example.slug, '--from', '1.0.0'];
     try {
       await api.release(command);
@@ -415,7 +418,7 @@ describe('a site that pins the release key', async () => {
       await api.release([...command, '--to', '1.0.1', '--sign-with', key]);
       assert.match(String(await cron(17)), /replaced with 1\.0\.1/);
     } finally {
-      await rm(path.join(site.root, '.maintenance'), { force: true });
+      await rm(marker, { force: true });
     }
   });
 
