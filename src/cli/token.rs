@@ -18,7 +18,7 @@ pub enum Command {
         #[arg(long, env = "LICENZO_NAME")]
         name: String,
 
-        /// all, audit:read, or catalog, licenses or releases with :read or :write. May be repeated
+        /// all, audit:read, or catalog, licenses, releases or insights with :read or :write. May be repeated
         #[arg(long, env = "LICENZO_SCOPE", default_value = "all", value_delimiter = ',', num_args = 1..)]
         scope: Vec<Scope>,
 
