@@ -112,6 +112,11 @@ pub(super) fn remove(conn: &mut Conn, id: i64) -> Result<()> {
     Ok(())
 }
 
+pub(super) fn remove_all(conn: &mut Conn, kind: &str) -> Result<()> {
+    diesel::delete(jobs::table.filter(jobs::kind.eq(kind))).execute(conn)?;
+    Ok(())
+}
+
 /// The recurring kinds whose last run failed, each with its error.
 pub fn failing(tx: &mut Tx) -> Result<Vec<(String, Option<String>)>> {
     let failed = jobs::table.filter(jobs::attempts.gt(0).and(jobs::payload.eq(RECURRING)));

@@ -1,7 +1,7 @@
 //! Jobs that are done once: each is about one record, and is tried until it works.
 
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{iter, slice, thread};
 
 use super::clock::{DAY, HOUR, MINUTE};
 use super::error::{Error, Result};
@@ -15,8 +15,8 @@ const WAITS: [i64; 9] =
 /// How long [`Queue::work`] goes on claiming, so that a server can stop behind a backlog.
 const SHIFT: Duration = Duration::from_secs(3);
 
-pub struct Queue {
-    pub kind: &'static str,
+pub struct Queue<Kind = &'static str> {
+    pub kind: Kind,
     /// How many jobs run side by side.
     pub threads: usize,
 }
@@ -28,34 +28,51 @@ pub struct Turn {
     pub last: bool,
 }
 
-impl Queue {
+impl<Kind: AsRef<str> + Sync> Queue<Kind> {
     pub fn add(&self, tx: &mut Tx, record: i64) -> Result<()> {
         self.add_after(tx, record, 0)
     }
 
     pub fn add_after(&self, tx: &mut Tx, record: i64, seconds: i64) -> Result<()> {
-        jobs::insert(tx, self.kind, &record.to_string(), seconds)
+        jobs::insert(tx, self.kind.as_ref(), &record.to_string(), seconds)
     }
 
     /// Ends the wait after a failed attempt.
     pub fn hasten(&self, tx: &mut Tx, record: i64) -> Result<()> {
-        jobs::hasten(tx, self.kind, &record.to_string())
+        jobs::hasten(tx, self.kind.as_ref(), &record.to_string())
+    }
+
+    pub fn clear(&self, tx: &mut Tx) -> Result<()> {
+        jobs::remove_all(tx.conn, self.kind.as_ref())
     }
 
     /// Runs what is due. An error's `retry_after` lengthens the wait.
     pub fn work(&self, platform: &Platform, run: impl Fn(Turn) -> Result<()> + Sync) -> Result<()> {
+        Self::work_side_by_side(slice::from_ref(self), platform, run)
+    }
+
+    /// Each queue has threads of its own, so that none waits behind another's backlog.
+    pub fn work_side_by_side(
+        queues: &[Self],
+        platform: &Platform,
+        run: impl Fn(Turn) -> Result<()> + Sync,
+    ) -> Result<()> {
         let started = Instant::now();
-        let shift = || {
+        let shift = &|queue: &Self| {
             while started.elapsed() < SHIFT
-                && let Some(job) = self.claim(platform)?
+                && let Some(job) = queue.claim(platform)?
             {
-                self.attempt(platform, &job, &run)?;
+                queue.attempt(platform, &job, &run)?;
             }
             Ok(())
         };
-        let due = platform.read(|tx| jobs::due(tx, &[self.kind], self.threads))?;
+        let mut shifts = Vec::new();
+        for queue in queues {
+            let due = platform.read(|tx| jobs::due(tx, &[queue.kind.as_ref()], queue.threads))?;
+            shifts.extend(iter::repeat_n(queue, due.len()));
+        }
         thread::scope(|scope| {
-            let workers: Vec<_> = due.iter().map(|_| scope.spawn(shift)).collect();
+            let workers: Vec<_> = shifts.iter().map(|queue| scope.spawn(|| shift(queue))).collect();
             let outcomes: Vec<_> = workers.into_iter().map(|worker| worker.join()).collect();
             outcomes
                 .into_iter()
@@ -65,7 +82,7 @@ impl Queue {
 
     fn claim(&self, platform: &Platform) -> Result<Option<Due>> {
         platform.write(&Actor::System, |tx| {
-            for job in jobs::due(tx, &[self.kind], self.threads * 2)? {
+            for job in jobs::due(tx, &[self.kind.as_ref()], self.threads * 2)? {
                 if jobs::claim(tx.conn, &job, tx.now)? {
                     return Ok(Some(job));
                 }
@@ -85,7 +102,7 @@ impl Queue {
         let outcome = run(Turn { record, last: wait.is_none() });
         if let Err(error) = &outcome {
             // The cause may name a customer or hold a secret address; it stays with the record.
-            tracing::warn!(job = self.kind, record, code = %error.code, "job failed");
+            tracing::warn!(job = self.kind.as_ref(), record, code = %error.code, "job failed");
         }
         platform.write(&Actor::System, |tx| match (outcome, wait) {
             (Err(error), Some(wait)) => {

@@ -16,7 +16,6 @@ use crate::platform::paging::{Page, Paging};
 use crate::platform::queue::{Queue, Turn};
 use crate::platform::{Actor, Platform, Tx};
 
-const DELIVERIES: Queue = Queue { kind: "webhook", threads: 8 };
 const KEPT: i64 = 30 * DAY;
 const ATTEMPTS_KEPT: usize = 20;
 
@@ -65,9 +64,14 @@ pub struct Delivery {
     pub created_at: Timestamp,
 }
 
+/// One for each endpoint: a silent one holds a thread for the whole timeout at every delivery.
+pub(super) fn queue_of(endpoint_id: i64) -> Queue<String> {
+    Queue { kind: format!("webhook:{endpoint_id}"), threads: 8 }
+}
+
 pub(super) fn queue(tx: &mut Tx, endpoint_id: i64, message: &Message) -> Result<()> {
     match queries::insert_delivery(tx.conn, endpoint_id, message, tx.now)? {
-        Some(id) => DELIVERIES.add(tx, id),
+        Some(id) => queue_of(endpoint_id).add(tx, id),
         None => Ok(()),
     }
 }
@@ -79,9 +83,10 @@ pub fn replay(tx: &mut Tx, id: i64) -> Result<Delivery> {
     if !endpoints::get(tx, delivery.endpoint_id)?.enabled {
         return Err(Error::invalid_state("Its endpoint is turned off."));
     }
+    let queue = queue_of(delivery.endpoint_id);
     match delivery.status {
-        DeliveryStatus::Pending => DELIVERIES.hasten(tx, id)?,
-        DeliveryStatus::Delivered | DeliveryStatus::Failed => DELIVERIES.add(tx, id)?,
+        DeliveryStatus::Pending => queue.hasten(tx, id)?,
+        DeliveryStatus::Delivered | DeliveryStatus::Failed => queue.add(tx, id)?,
     }
     queries::update_delivery(tx.conn, id, DeliveryStatus::Pending, &delivery.attempts)?;
     get(tx, id)
@@ -99,7 +104,8 @@ pub fn list(tx: &mut Tx, endpoint_id: i64, paging: &Paging) -> Result<Page<Deliv
 }
 
 pub fn deliver_due(platform: &Platform, courier: &Courier) -> Result<()> {
-    DELIVERIES.work(platform, |turn| deliver(platform, courier, turn))
+    let queues: Vec<_> = platform.read(endpoints::all)?.iter().map(|it| queue_of(it.id)).collect();
+    Queue::work_side_by_side(&queues, platform, |turn| deliver(platform, courier, turn))
 }
 
 fn deliver(platform: &Platform, courier: &Courier, turn: Turn) -> Result<()> {

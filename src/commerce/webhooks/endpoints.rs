@@ -7,7 +7,7 @@ use serde_json::json;
 use utoipa::ToSchema;
 
 use super::courier::Courier;
-use super::queries;
+use super::{deliveries, queries};
 use crate::accounts::audit::{self, Subject};
 use crate::platform::clock::Timestamp;
 use crate::platform::db::schema::webhook_endpoints;
@@ -134,6 +134,7 @@ pub fn delete(tx: &mut Tx, id: i64) -> Result<()> {
     lock(tx)?;
     let endpoint = get(tx, id)?;
     queries::delete_endpoint(tx.conn, id)?;
+    deliveries::queue_of(id).clear(tx)?;
     changed(tx, "webhook.deleted", endpoint).map(drop)
 }
 

@@ -1,5 +1,7 @@
 //! Outgoing webhooks.
 
+use std::net::TcpListener;
+
 use base64::prelude::*;
 use serde_json::{Value, json};
 
@@ -87,7 +89,7 @@ fn a_delivery_is_retried_under_one_id_follows_no_redirect_and_can_be_replayed() 
     assert_eq!(after_attempts(&shop, 1)["status"], "pending");
     for (count, step) in [(2, 5), (3, 50 * MINUTE)] {
         wait_until("a retry", || {
-            let job = "SELECT CAST(attempts AS TEXT) AS value FROM jobs WHERE kind = 'webhook'";
+            let job = "SELECT CAST(attempts AS TEXT) AS value FROM jobs WHERE kind = 'webhook:1'";
             shop.clock.advance(if shop.store.query(job) == [(count - 1).to_string()] {
                 step
             } else {
@@ -110,6 +112,26 @@ fn a_delivery_is_retried_under_one_id_follows_no_redirect_and_can_be_replayed() 
         |it| it.headers["webhook-id"] == delivery["message_id"] && it.body == received[0].body
     ));
     assert!(elsewhere.received().is_empty());
+}
+
+#[test]
+fn an_endpoint_does_not_wait_behind_the_backlog_of_a_silent_one() {
+    let (receiver, shop) = (receiver(vec![]), Shop::with_args(&[LOOPBACK]));
+    let silent = TcpListener::bind("127.0.0.1:0").unwrap();
+    endpoint(&shop, json!({"url": format!("http://{}", silent.local_addr().unwrap())})).expect(201);
+    for _ in 0..40 {
+        shop.api.act(&shop.license.path("/suspend")).ok();
+        shop.api.act(&shop.license.path("/reinstate")).ok();
+    }
+    endpoint(&shop, json!({"url": receiver.url(), "topics": ["release"]})).expect(201);
+    shop.publish("1.0.0", "");
+
+    assert_eq!(receiver.wait_for(1)[0].json()["type"], "release.published");
+    let backlog = shop.api.list("/webhook-endpoints/1/deliveries");
+    assert!(backlog.iter().filter(|it| it["attempts"] == json!([])).count() >= 40);
+
+    shop.api.delete("/webhook-endpoints/1").expect(204);
+    assert!(shop.store.query("SELECT kind AS value FROM jobs WHERE kind = 'webhook:1'").is_empty());
 }
 
 #[test]
