@@ -175,7 +175,8 @@ impl Export {
         let Self { file, product, plan, status, store } = self;
         let platform = Platform::open(&store, Clock::system())?;
         let filter = LicenseFilter { product, plan, status, ..LicenseFilter::default() };
-        let mut export = platform.read(|tx| export::Export::new(tx, filter))?;
+        let mut export =
+            platform.write(&Actor::CommandLine, |tx| export::Export::begin(tx, filter))?;
         let mut write = |out: &mut dyn Write| {
             while let Some(piece) = platform.read(|tx| export.next(tx))? {
                 out.write_all(&piece)?;

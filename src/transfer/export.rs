@@ -2,11 +2,14 @@
 
 use std::collections::HashMap;
 
+use serde_json::json;
+
 use super::columns::Field;
 use super::placement::Catalog;
 use super::queries::export as queries;
 use super::sheet::cells::protect;
 use super::site_lists;
+use crate::accounts::audit::{self, Subject};
 use crate::licensing::licenses::Described;
 use crate::licensing::search::{self, LicenseFilter, Sort};
 use crate::platform::Tx;
@@ -62,11 +65,17 @@ pub struct Export {
 }
 
 impl Export {
-    /// Oldest first, unless the filter says otherwise.
-    pub fn new(tx: &mut Tx, mut filter: LicenseFilter) -> Result<Self> {
+    /// Oldest first, unless the filter says otherwise. Audited, since the file holds keys in clear.
+    pub fn begin(tx: &mut Tx, mut filter: LicenseFilter) -> Result<Self> {
         filter.sort.get_or_insert(Sort::Oldest);
         // A wrong filter is refused now, while the caller can still be told.
         search::list(tx, &filter, &Paging { cursor: None, limit: Some(1) })?;
+        let LicenseFilter { q, email, customer, status, product, plan, sort: _ } = &filter;
+        // What was searched for stays out: it may be a key or an address.
+        let searched = q.is_some() || email.is_some() || customer.is_some();
+        let details =
+            json!({ "product": product, "plan": plan, "status": status, "searched": searched });
+        audit::record(tx, "licenses.exported", (Subject::Store, 0), details)?;
         let paging = Some(Paging { cursor: None, limit: Some(200) });
         Ok(Self { filter, catalog: Catalog::load(tx)?, paging })
     }

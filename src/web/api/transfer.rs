@@ -59,13 +59,14 @@ pub fn endpoints() -> Vec<Endpoint> {
         route(Method::GET, "/licenses/export", LicensesRead, "Export licenses as CSV")
             .query::<LicenseFilter>()
             .answering_file(csv::MEDIA_TYPE)
-            .by_itself(|call, _, _, _| export(call).boxed_local()),
+            .by_itself(|call, token, _, _| export(call, token).boxed_local()),
     ]
 }
 
-async fn export(Call { store, query, .. }: Call) -> Result<HttpResponse> {
-    let export =
-        blocking(&store, move |store| store.platform.read(|tx| Export::new(tx, query.read()?)));
+async fn export(Call { store, query, .. }: Call, token: Token) -> Result<HttpResponse> {
+    let export = blocking(&store, move |store| {
+        store.platform.write(&Actor::Token(token.name), |tx| Export::begin(tx, query.read()?))
+    });
     Ok(csv::serve(&store, export.await?))
 }
 

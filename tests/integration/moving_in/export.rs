@@ -92,6 +92,25 @@ fn an_export_runs_over_many_pages_and_takes_the_filters_of_the_list() {
 }
 
 #[test]
+fn an_export_is_audited_with_who_made_it_but_not_the_key_that_they_searched_for() {
+    let vendor = Vendor::new();
+    let api = &vendor.app.api;
+    vendor.import("", many(2)).ok();
+    api.get("/licenses/export?product=nope").refused(422, "invalid_field");
+    api.get("/licenses/export?q=KEY-000001").ok();
+    run(binary().args(["license", "export", "--status=revoked"]).args(vendor.app.store.args()));
+    Browser::owner(&vendor.app).get(&format!("/admin/licenses/export.csv?product={SLUG}")).ok();
+
+    let entries = api.list("/audit-log?action=licenses.exported");
+    let kinds = entries.iter().map(|it| it["actor"].as_str().unwrap().split(':').next().unwrap());
+    assert_eq!(kinds.collect::<Vec<_>>(), ["admin", "command line", "token"]);
+    assert_eq!(entries[0]["details"]["product"], SLUG);
+    assert_eq!(entries[1]["details"]["status"], "revoked");
+    let searched = json!({"product": null, "plan": null, "status": null, "searched": true});
+    assert_eq!(entries[2]["details"], searched);
+}
+
+#[test]
 fn the_command_line_imports_and_exports_beside_a_running_server() {
     let vendor = Vendor::new();
     let (store, file) = (&vendor.app.store, vendor.app.store.scratch("in.csv"));

@@ -103,7 +103,8 @@ fn follow(visit: &Visit) -> Result<Reply> {
         Subject::Webhook => format!("/webhooks/{id}"),
         Subject::Customer => format!("/customers/{id}"),
         Subject::License => format!("/licenses/{id}"),
-        Subject::Token | Subject::Store => "/tokens".to_owned(),
+        Subject::Token => "/tokens".to_owned(),
+        Subject::Store => String::new(),
         Subject::Import => format!("/licenses/imports/{id}"),
         Subject::Admin => "/team".to_owned(),
         Subject::Release => {

@@ -30,7 +30,7 @@ static GROUP_FIELDS: LazyLock<Vec<String>> =
 pub fn routes() -> Vec<Route> {
     vec![
         page("/licenses/export.csv", Needs(LicensesRead), |visit| {
-            Ok(Reply::Csv(Box::new(visit.read(|tx| Export::new(tx, visit.query.read()?))?)))
+            Ok(Reply::Csv(Box::new(visit.write(|tx| Export::begin(tx, visit.query.read()?))?)))
         }),
         page("/licenses/imports", Needs(LicensesRead), super::import_reports::list),
         form("/licenses/imports/new", Needs(LicensesWrite), upload_form, upload)
