@@ -96,7 +96,11 @@ fn a_dry_run_changes_nothing_and_a_second_run_adds_nothing() {
     let before = vendor.export();
     assert_eq!(tally(vendor.import("", EDD)), [0, 4]);
     assert_eq!(vendor.export(), before);
-    assert_eq!(count(&vendor.app.store, "audit_log"), audited + 2);
+    let since = vendor.app.store.query("SELECT action AS value FROM audit_log ORDER BY id");
+    assert_eq!(
+        since[audited..],
+        ["licenses.imported", "license.revoked", "licenses.exported", "licenses.exported"]
+    );
     let entry = &vendor.app.api.list("/audit-log?action=licenses.imported")[0];
     assert_eq!((&entry["actor"], &entry["details"]["created"]), (&json!("token:tests"), &json!(4)));
     assert_eq!(count(&vendor.app.store, "import_chunks"), 0);
