@@ -92,6 +92,7 @@ fn transport(url: &str, own_domain: &str) -> Result<SmtpTransport> {
     let builder = match (url.scheme(), url.query()) {
         _ if url.path().len() > 1 || url.fragment().is_some() => return Err(malformed()),
         ("smtps", None) => SmtpTransport::relay(host),
+        ("smtp", Some("tls=required")) => SmtpTransport::starttls_relay(host),
         ("smtp", None) if !local => SmtpTransport::starttls_relay(host),
         ("smtp", None | Some("tls=none")) => Ok(SmtpTransport::builder_dangerous(host)),
         _ => return Err(malformed()),

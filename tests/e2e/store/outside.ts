@@ -23,10 +23,14 @@ export async function arrival<T>(items: T[], matches: (item: T) => boolean): Pro
   return found;
 }
 
-/** It asks for TLS and a password. Servers that are started afterwards trust its certificate. */
-export async function mailServer(t: {
-  after(work: () => Promise<void>): void;
-}): Promise<{ args: string[]; mails: Email[] }> {
+/**
+ * It asks for a password, and offers TLS from the first byte, after STARTTLS, or never. Servers that
+ * are started afterwards trust its certificate.
+ */
+export async function mailServer(
+  t: { after(work: () => Promise<void>): void },
+  tls: 'implicit' | 'starttls' | 'never' = 'implicit',
+): Promise<{ args: string[]; mails: Email[]; logins: { encrypted: boolean }[] }> {
   const folder = await mkdtemp(path.join(tmpdir(), 'licenzo-smtp-'));
   t.after(() => rm(folder, { recursive: true }));
   const [key, cert] = [path.join(folder, 'key.pem'), path.join(folder, 'cert.pem')];
@@ -36,12 +40,17 @@ export async function mailServer(t: {
   ]);
   environment.SSL_CERT_FILE = cert;
   const mails: Email[] = [];
+  const logins: { encrypted: boolean }[] = [];
   const server = new SMTPServer({
-    secure: true,
+    secure: tls === 'implicit',
+    disabledCommands: tls === 'never' ? ['STARTTLS'] : [],
+    // So that it is the store that has to insist on TLS.
+    allowInsecureAuth: true,
     key: await readFile(key),
     cert: await readFile(cert),
     disableReverseLookup: true,
-    onAuth({ username, password }, _session, done) {
+    onAuth({ username, password }, session, done) {
+      logins.push({ encrypted: session.secure });
       if (username === LOGIN.username && password === LOGIN.password) done(null, { user: username });
       else done(new Error('Wrong password'));
     },
@@ -53,6 +62,8 @@ export async function mailServer(t: {
         }, done);
     },
   });
+  // A store hangs up when it refuses the certificate or is stopped. Unheard, that would end the run.
+  server.on('error', () => undefined);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   t.after(
     () =>
@@ -62,7 +73,9 @@ export async function mailServer(t: {
   );
   const login = `${encodeURIComponent(LOGIN.username)}:${encodeURIComponent(LOGIN.password)}`;
   const { port } = server.server.address() as AddressInfo;
-  return { args: [`--smtp-url=smtps://${login}@127.0.0.1:${port}`, `--mail-from=${LOGIN.username}`], mails };
+  const host = `${login}@127.0.0.1:${port}`;
+  const url = tls === 'implicit' ? `smtps://${host}` : `smtp://${host}?tls=required`;
+  return { args: [`--smtp-url=${url}`, `--mail-from=${LOGIN.username}`], mails, logins };
 }
 
 /** Gives the server's address. */
@@ -70,7 +83,13 @@ export async function httpServer(
   t: TestContext,
   serve: (request: IncomingMessage, body: string, response: ServerResponse) => unknown,
 ): Promise<string> {
-  const server = createServer((request, response) => void text(request).then((body) => serve(request, body, response)));
+  const server = createServer((request, response) => {
+    void text(request).then(
+      (body) => serve(request, body, response),
+      // The store was stopped in mid-request.
+      () => response.destroy(),
+    );
+  });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   t.after(() => {
     server.close().closeAllConnections();
