@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test, type TestContext } from 'node:test';
-import { setTimeout } from 'node:timers/promises';
 import { Server } from '../support/server.ts';
-import { arrival, mailServer } from './outside.ts';
+import { eventually } from '../support/waiting.ts';
+import { arrival, DELIVERY_MS, mailServer } from './outside.ts';
 
 interface Logged {
   status: string;
@@ -19,13 +19,15 @@ async function sendKey(t: TestContext, args: string[]): Promise<{ server: Server
 }
 
 async function whyItWaits({ api }: Server): Promise<string> {
-  for (let tries = 0; tries < 600; tries++) {
+  let error = '';
+  const wasTried = async () => {
     const [mail] = (await api.call<{ data: Logged[] }>('GET', '/emails')).data;
     assert.equal(mail?.status, 'waiting');
-    if (mail.error !== null) return mail.error;
-    await setTimeout(100);
-  }
-  assert.fail('the mail was never tried');
+    error = mail.error ?? '';
+    return mail.error !== null;
+  };
+  await eventually(wasTried, { patienceMs: DELIVERY_MS, complaint: () => 'the mail was never tried' });
+  return error;
 }
 
 test('with STARTTLS, the password and the mail are sent once the line is encrypted', async (t) => {

@@ -9,17 +9,21 @@ import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { TestContext } from 'node:test';
-import { setTimeout } from 'node:timers/promises';
 import PostalMime, { type Email } from 'postal-mime';
 import { SMTPServer } from 'smtp-server';
 import { environment, run } from '../support/processes.ts';
+import { eventually } from '../support/waiting.ts';
 
 const LOGIN = { username: 'store@vendor.example', password: 'p@ss/word#1' };
 
+/** Mail and webhooks are sent by background jobs, which a busy machine can delay. */
+export const DELIVERY_MS = 60_000;
+
 export async function arrival<T>(items: T[], matches: (item: T) => boolean): Promise<T> {
-  for (let tries = 0; tries < 600 && !items.some(matches); tries++) await setTimeout(100);
+  const complaint = () => `nothing of the kind arrived among ${JSON.stringify(items)}`;
+  await eventually(() => items.some(matches), { patienceMs: DELIVERY_MS, complaint });
   const found = items.find(matches);
-  assert.ok(found, `nothing of the kind arrived among ${JSON.stringify(items)}`);
+  assert.ok(found);
   return found;
 }
 

@@ -3,7 +3,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DAY, eventually, failure, heldAnswers, HOUR, setClock, World } from './harness/world.ts';
+import { eventually } from '../support/waiting.ts';
+import { DAY, failure, heldAnswers, HOUR, setClock, World } from './harness/world.ts';
 
 const world = await World.start();
 const { backend } = world;

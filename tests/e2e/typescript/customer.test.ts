@@ -4,8 +4,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { and, hasStatus, hasUnits, type LicenzoError, not } from '../../../sdk/typescript/src/index.ts';
 import { BackendClient } from '../../../sdk/typescript/src/server.ts';
+import { eventually } from '../support/waiting.ts';
 import { answer, SigningKey } from '../wordpress/harness/interference.ts';
-import { DAY, eventually, failure, HOUR, setClock, SLUG, World } from './harness/world.ts';
+import { DAY, failure, HOUR, setClock, SLUG, World } from './harness/world.ts';
 
 const world = await World.start();
 const { backend, relay } = world;

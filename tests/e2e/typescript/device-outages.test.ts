@@ -5,9 +5,10 @@ import path from 'node:path';
 import { test } from 'node:test';
 import { type DeviceOptions, fileStorage, memoryStorage, not } from '../../../sdk/typescript/src/node.ts';
 import { run } from '../support/processes.ts';
+import { eventually } from '../support/waiting.ts';
 import { answer, hang, sha256, SigningKey } from '../wordpress/harness/interference.ts';
 import type { Interference, Reply } from '../wordpress/harness/relay.ts';
-import { DAY, eventually, failure, heldAnswers, HOUR, SDK, setClock, World } from './harness/world.ts';
+import { DAY, failure, heldAnswers, HOUR, SDK, setClock, World } from './harness/world.ts';
 
 const world = await World.start();
 const { relay } = world;

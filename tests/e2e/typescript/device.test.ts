@@ -14,7 +14,8 @@ import {
   not,
   or,
 } from '../../../sdk/typescript/src/node.ts';
-import { DAY, eventually, failure, HOUR, setClock, SLUG, World } from './harness/world.ts';
+import { eventually } from '../support/waiting.ts';
+import { DAY, failure, HOUR, setClock, SLUG, World } from './harness/world.ts';
 
 const world = await World.start();
 const { api } = world.server;

@@ -9,9 +9,10 @@ import { scrubText } from '../../../sdk/typescript/src/reporting/scrub.ts';
 import { framesOf } from '../../../sdk/typescript/src/reporting/stack.ts';
 import { launchBrowser } from '../support/browser.ts';
 import { Program } from '../support/processes.ts';
+import { eventually } from '../support/waiting.ts';
 import { answer } from '../wordpress/harness/interference.ts';
 import { routeOf } from '../wordpress/harness/relay.ts';
-import { eventually, failure, SDK, SLUG, World } from './harness/world.ts';
+import { failure, SDK, SLUG, World } from './harness/world.ts';
 
 const world = await World.start();
 const { relay } = world;

@@ -3,9 +3,9 @@ import { mkdtemp, readFile, rm, utimes, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { after, describe, test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { repositoryRoot, run } from '../support/processes.ts';
 import { binary, type Release } from '../support/server.ts';
+import { eventually } from '../support/waiting.ts';
 import { inFolder, zip } from '../support/zip.ts';
 import type { Example, ExampleOptions } from './harness/example.ts';
 import { alterPackage, alterUpdate, both, hang, SigningKey, type UpdateData } from './harness/interference.ts';
@@ -33,13 +33,6 @@ interface Crash {
 
 async function list<T>(example: Example, what: string): Promise<T[]> {
   return (await api.call<{ data: T[] }>('GET', `/products/${example.product.uuid}/${what}`)).data;
-}
-
-async function eventually(what: string, holds: () => Promise<boolean>): Promise<void> {
-  for (let tries = 0; !(await holds()); tries++) {
-    assert.ok(tries < 300, `Gave up waiting until ${what}`);
-    await sleep(100);
-  }
 }
 
 async function licensed(options?: ExampleOptions): Promise<Example> {
@@ -248,7 +241,7 @@ describe('a rollback', () => {
       assert.equal(await example.upgrade(), null);
 
       await site.request('/');
-      await eventually('the crash is reported', async () => (await list(example, 'crashes?version=1.1.0')).length > 0);
+      await eventually(async () => (await list(example, 'crashes?version=1.1.0')).length > 0);
       const health = await api.call<{ release: { crashed_sites: number } }>('GET', `/releases/${broken.uuid}/health`);
       assert.equal(health.release.crashed_sites, 1);
       assert.match((await site.request('/wp-login.php')).html, /undefined_function/);

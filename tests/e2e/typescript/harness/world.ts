@@ -6,7 +6,6 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { after, afterEach, mock } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type Client,
   CustomerClient,
@@ -17,6 +16,7 @@ import { DeviceClient, type DeviceOptions, memoryStorage } from '../../../../sdk
 import { BackendClient } from '../../../../sdk/typescript/src/server.ts';
 import { repositoryRoot } from '../../support/processes.ts';
 import { type License, type Plan, type Product, Server } from '../../support/server.ts';
+import { eventually } from '../../support/waiting.ts';
 import { answer } from '../../wordpress/harness/interference.ts';
 import { type Interference, Relay } from '../../wordpress/harness/relay.ts';
 
@@ -143,14 +143,6 @@ const realNow = Date.now.bind(Date);
 export function setClock(offsetMs: number): void {
   mock.restoreAll();
   mock.method(Date, 'now', () => realNow() + offsetMs);
-}
-
-export async function eventually(isSo: () => boolean | Promise<boolean>): Promise<void> {
-  const deadline = realNow() + 30_000;
-  while (!(await isSo())) {
-    assert.ok(realNow() < deadline, `still not so: ${isSo.toString()}`);
-    await sleep(20);
-  }
 }
 
 /** Asserts that it fails with this code, and gives the error. */
